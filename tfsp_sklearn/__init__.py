@@ -1,0 +1,19 @@
+"""Time-frequency-spatial decoders for motor-imagery EEG, as scikit-learn estimators."""
+
+from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.preprocessing.crop import Crop
+from tfsp_sklearn.preprocessing.filtering import BandFilter
+from tfsp_sklearn.preprocessing.laplacian import SurfaceLaplacian
+
+__all__ = [
+    "BandFilter",
+    "Coords",
+    "Crop",
+    "LabelledArray",
+    "SurfaceLaplacian",
+]
+
+# Saved files name classes by these public paths, so modules can move without breaking them.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

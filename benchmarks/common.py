@@ -1,0 +1,77 @@
+"""Timing, memory and data for the benchmarks."""
+
+import os
+import platform
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tfsp_sklearn import Coords, LabelledArray
+from tfsp_sklearn.datasets import load_graz, load_physionet
+
+Recording = tuple[LabelledArray, np.ndarray]
+
+mne.set_log_level("ERROR")
+
+
+def data_dir() -> Path:
+    if not os.environ.get("TFSP_DATA"):
+        sys.exit("Set TFSP_DATA to the folder of recordings; docs/benchmarks.md describes it.")
+    return Path(os.environ["TFSP_DATA"])
+
+
+def machine() -> str:
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def best_times(contenders: dict[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:
+    """Each contender's best time in seconds on one BLAS thread; they take turns."""
+    times = dict.fromkeys(contenders, float("inf"))
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            for name, run in contenders.items():
+                start = time.perf_counter()
+                run()
+                times[name] = min(times[name], time.perf_counter() - start)
+    return times
+
+
+def peak_megabytes(run: Callable[[], object]) -> float:
+    """The most memory that ``run`` holds at once, its result included and its input not."""
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def graz(tmin: float = 0.0, tmax: float = 9.0) -> tuple[Recording, Recording]:
+    """The official training and test sets."""
+    folder = data_dir() / "graz"
+    return (
+        load_graz(folder, subset="train", tmin=tmin, tmax=tmax),
+        load_graz(folder, subset="test", tmin=tmin, tmax=tmax),
+    )
+
+
+def physionet(
+    subjects: Sequence[int] = range(1, 11), runs: Sequence[int] = (4, 8, 12)
+) -> Iterator[Recording]:
+    """Each subject's trials as MOABB cuts them: 8-32 Hz, 0-3 s."""
+    for subject in subjects:
+        yield load_physionet(subject, runs, path=data_dir(), tmin=0, tmax=3, band=(8, 32))
+
+
+def iv_2b() -> Iterator[tuple[LabelledArray, np.ndarray, np.ndarray]]:
+    """Each subject's trials, labels and session numbers."""
+    for path in sorted((data_dir() / "bci-iv-2b").glob("B*.npz")):
+        with np.load(path) as file:
+            coords = Coords(float(file["sfreq"]), tuple(map(str, file["ch_names"])))
+            yield LabelledArray(file["X"].astype(float), coords), file["y"], file["session"]

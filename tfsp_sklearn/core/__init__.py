@@ -1,0 +1,1 @@
+"""The data contract that every estimator shares."""

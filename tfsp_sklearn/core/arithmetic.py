@@ -1,0 +1,27 @@
+"""Small array operations that stay finite on flat signals and know no absolute threshold."""
+
+import numpy as np
+
+
+def divide_or_zero(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
+    """The quotient, and 0 where the denominator is 0."""
+    out = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
+    return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
+
+
+def centre(x: np.ndarray, axis: int = -1) -> np.ndarray:
+    """``x`` without its mean; a constant becomes exactly zero rather than rounding noise."""
+    shifted = x - x.take([0], axis=axis)
+    return shifted - shifted.mean(axis=axis, keepdims=True)
+
+
+def unit_length(x: np.ndarray, axis: int = -1) -> np.ndarray:
+    """``x`` scaled to length 1 along ``axis``; zero stays zero."""
+    return divide_or_zero(x, np.linalg.norm(x, axis=axis, keepdims=True))
+
+
+def class_means(data: np.ndarray, codes: np.ndarray, n_classes: int) -> np.ndarray:
+    """Mean trial of each class, stacked; zero for a class that has no trial."""
+    members = (codes == np.arange(n_classes)[:, None]).astype(float)
+    shares = divide_or_zero(members, members.sum(axis=1, keepdims=True))
+    return np.tensordot(shares, data, axes=1)

@@ -1,0 +1,203 @@
+"""Base classes that hold every estimator to the data contract."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from tfsp_sklearn.core.inputs import (
+    check_finite,
+    check_same_clock,
+    match_channels,
+    merge_coords,
+    stated_coords,
+    unwrap,
+)
+from tfsp_sklearn.core.labelled import Coords
+
+SIGNALS = ("channel", "time")
+MAPS = ("channel", "freq", "time")
+SERIES = ("time",)
+
+#: Layout of fitted state in saved files. Raise it, and migrate in ``__setstate__``, on a change.
+FORMAT_VERSION = 1
+
+_MOST_ELECTRODES = 256  # the densest EEG caps
+
+
+class Estimator(BaseEstimator):
+    """An estimator whose saved form states its format version."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_format_version")) > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version}, and this release "
+                f"reads up to format {FORMAT_VERSION}. Upgrade tfsp-sklearn."
+            )
+        super().__setstate__(state)
+
+
+class TrialEstimator(Estimator):
+    """Reads trials in any accepted form, and holds later input to what ``fit`` saw.
+
+    A subclass sets ``_axes``, may have the parameters ``sfreq``, ``ch_names``, ``tmin`` (and
+    ``freqs``, if it takes maps), and implements ``_fit``.
+
+    Attributes
+    ----------
+    coords_ : Coords
+        Rate, names, start and frequencies of the training trials.
+    trial_shape_ : tuple of int
+        Shape of one training trial.
+    """
+
+    _axes: ClassVar[tuple[str, ...]] = SIGNALS
+    #: A blockwise step converts block by block, and so saves a float64 copy of its input.
+    _blockwise: ClassVar[bool] = False
+
+    def _fit(self, data: np.ndarray, y: Any) -> None:
+        """Learn from checked trials; ``coords_`` and ``trial_shape_`` are set."""
+        raise NotImplementedError
+
+    def _fit_and_read(self, X: Any, y: Any, fit: Callable[[np.ndarray, Any], None]) -> np.ndarray:
+        """Check the training trials, run ``fit`` on them, and return them as an array."""
+        if y is None and self.__sklearn_tags__().target_tags.required:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        raw, found = unwrap(X)
+        stated = stated_coords(
+            *(getattr(self, name, None) for name in ("sfreq", "ch_names", "tmin")),
+            getattr(self, "freqs", None) if self._axes == MAPS else None,
+        )
+        coords = merge_coords(found, stated, X)
+        data = self._with_all_axes(raw)
+        self._check_layout(data, coords, y)
+        check_finite(data, coords.ch_names)
+        data = self._as_float(data)
+        self.coords_, self.trial_shape_, self.n_features_in_ = coords, data.shape[1:], raw.shape[1]
+        try:
+            fit(data, y)
+        except BaseException:
+            del self.coords_  # a failed fit must not look fitted
+            raise
+        return data
+
+    def _read(self, X: Any) -> np.ndarray:
+        """Trials after ``fit``, checked, with their channels in the training order."""
+        check_is_fitted(self)
+        raw, found = unwrap(X)
+        if raw.shape == self.trial_shape_ and raw.shape[0] > 1 and raw.size > self.n_features_in_:
+            raw = raw[None]  # a single trial without its trial axis
+        sides = ("the input", "the training data")
+        check_same_clock(found, self.coords_, *sides)
+        data = match_channels(self._with_all_axes(raw), found, self.coords_, *sides)
+        if data.shape[1:] != self.trial_shape_:
+            raise ValueError(self._shape_mismatch(raw, data))
+        check_finite(data, self.coords_.ch_names)
+        return self._as_float(data)
+
+    def _as_float(self, data: np.ndarray) -> np.ndarray:
+        return data if self._blockwise else np.ascontiguousarray(data, dtype=np.float64)
+
+    def _with_all_axes(self, raw: np.ndarray) -> np.ndarray:
+        """A matrix is one channel's signals, or one cell's channels; 3-D maps have one band."""
+        if raw.ndim > len(self._axes) + 1:
+            raise ValueError(
+                f"{type(self).__name__} takes (trial, {', '.join(self._axes)}), but X has shape "
+                f"{raw.shape}. Check the order of the pipeline's steps."
+            )
+        if 0 in raw.shape:
+            raise ValueError(f"X is empty: its shape is {raw.shape}.")
+        if self._axes == MAPS and raw.ndim < 4:
+            return raw[:, :, None, None] if raw.ndim == 2 else raw[:, :, None]
+        return raw[:, None] if self._axes == SIGNALS and raw.ndim == 2 else raw
+
+    def _check_layout(self, data: np.ndarray, coords: Coords, y: Any) -> None:
+        cure = (
+            f"X has shape {data.shape}, and its axes must be (trial, {', '.join(self._axes)}). "
+            "If they are swapped, transpose it: X.transpose(2, 1, 0) for MATLAB's "
+            "(time, channel, trial)."
+        )
+        if y is not None and np.asarray(y).ndim and len(np.asarray(y)) != len(data):
+            raise ValueError(f"There are {len(data)} trials but {len(y)} labels. {cure}")
+        if self._axes == SERIES:
+            return
+        n_channels = data.shape[1]
+        if coords.ch_names is not None and len(coords.ch_names) != n_channels:
+            raise ValueError(
+                f"ch_names has {len(coords.ch_names)} names for {n_channels} channel(s). {cure}"
+            )
+        if self._axes == MAPS and coords.freqs and len(coords.freqs) != data.shape[2]:
+            raise ValueError(f"freqs has {len(coords.freqs)} values for {data.shape[2]} bands.")
+        too_many = n_channels > max(_MOST_ELECTRODES, data.shape[-1])
+        if self._axes == SIGNALS and coords.ch_names is None and too_many:
+            raise ValueError(f"{n_channels} channels are too many to trust without names. {cure}")
+
+    def _shape_mismatch(self, raw: np.ndarray, data: np.ndarray) -> str:
+        name, axes = type(self).__name__, ", ".join(self._axes)
+        message = (
+            f"{name} was fitted on trials of shape {self.trial_shape_} ({axes}), but these have "
+            f"shape {data.shape[1:]}. Give them the channels, rate and length (samples) of the "
+            f"training trials, with the axes in the order (trial, {axes})."
+        )
+        if raw.ndim == 2 and np.prod(self.trial_shape_) == self.n_features_in_:
+            return (
+                f"X has {raw.shape[1]} features, but {name} is expecting {self.n_features_in_} "
+                f"features as input. {message}"
+            )
+        return message
+
+    def _rate(self) -> float:
+        """The sampling rate, which is never guessed."""
+        if self.coords_.sfreq is None:
+            raise ValueError(
+                f"{type(self).__name__} needs the sampling rate, and a bare array has none. "
+                "Pass sfreq= to make_decoder or to this step, or pass Epochs."
+            )
+        return self.coords_.sfreq
+
+    def _require_samples(self, needed: int, purpose: str) -> None:
+        """Refuse trials shorter than ``needed`` samples."""
+        if (n_times := self.trial_shape_[-1]) < needed:
+            raise ValueError(
+                f"Trials of {n_times} feature(s) (samples) are too short for {purpose}, which "
+                f"needs {needed}. Use longer trials, and check that the axes are "
+                f"(trial, {', '.join(self._axes)})."
+            )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coords_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = True
+        tags.input_tags.three_d_array = self._axes != SERIES
+        return tags
+
+
+class TrialTransformer(TransformerMixin, TrialEstimator):
+    """A step that implements ``_fit`` and ``_transform`` on checked arrays."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from training trials: an array, ``mne.Epochs`` or a list of Epochs."""
+        self._fit_and_read(X, y, self._fit)
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Transform trials of the rate, length and channels seen in ``fit``."""
+        return self._transform(self._read(X))
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit, and transform the same trials."""
+        return self._transform(self._fit_and_read(X, y, self._fit))
+
+    def _transform(self, data: np.ndarray) -> np.ndarray:
+        raise NotImplementedError

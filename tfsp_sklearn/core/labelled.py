@@ -1,0 +1,203 @@
+"""The array that carries channel names, frequencies and times from step to step."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+Position = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Coords:
+    """What the axes of an array of trials mean. ``None`` stands for "not known".
+
+    Parameters
+    ----------
+    sfreq : float, optional
+        Samples per second along the last axis.
+    ch_names : tuple of str, optional
+        Names along the channel axis.
+    tmin : float, optional
+        Time of the first sample, in seconds.
+    freqs : tuple of float, optional
+        Centres along the frequency axis of a time-frequency map, in hertz.
+    positions : tuple of (x, y, z) or None, optional
+        Where each electrode is, if the recording came with a montage.
+    """
+
+    sfreq: float | None = None
+    ch_names: tuple[str, ...] | None = None
+    tmin: float | None = None
+    freqs: tuple[float, ...] | None = None
+    positions: tuple[Position | None, ...] | None = None
+
+    def times(self, n_times: int) -> np.ndarray | None:
+        """Times of ``n_times`` samples in seconds, from 0 if ``tmin`` is not known."""
+        if self.sfreq is None:
+            return None
+        return (self.tmin or 0.0) + np.arange(n_times) / self.sfreq
+
+
+class LabelledArray(np.ndarray):
+    """Trials as an ``ndarray`` that knows its rate, channel names, frequencies and times.
+
+    The labels survive selecting trials, copying and pickling. Any other operation gives a
+    plain array, so labels are never stale.
+
+    Parameters
+    ----------
+    data : array of shape (trial, channel, time), (trial, channel, freq, time) or (trial, time)
+    coords : Coords
+
+    Examples
+    --------
+    >>> X = LabelledArray(np.zeros((10, 2, 256)), Coords(128.0, ("C3", "C4"), tmin=0.5))
+    >>> X[:5].ch_names, float(X.times[64])
+    (('C3', 'C4'), 1.0)
+    >>> type(X[:, :, ::2]).__name__
+    'ndarray'
+    """
+
+    # NumPy can still make instances behind our back; those have no labels.
+    coords: Coords = Coords()
+
+    def __new__(cls, data: np.ndarray, coords: Coords) -> "LabelledArray":
+        labelled = np.asarray(data).view(cls)
+        labelled.coords = coords
+        return labelled
+
+    @property
+    def sfreq(self) -> float | None:
+        """Samples per second along the last axis."""
+        return self.coords.sfreq
+
+    @property
+    def ch_names(self) -> tuple[str, ...] | None:
+        """Names along the channel axis."""
+        return self.coords.ch_names
+
+    @property
+    def tmin(self) -> float | None:
+        """Time of the first sample, in seconds."""
+        return self.coords.tmin
+
+    @property
+    def times(self) -> np.ndarray | None:
+        """Times along the last axis, in seconds."""
+        return self.coords.times(self.shape[-1])
+
+    @property
+    def freqs(self) -> np.ndarray | None:
+        """Centres along the frequency axis, in hertz."""
+        return None if self.coords.freqs is None else np.array(self.coords.freqs)
+
+    def __getitem__(self, key: Any) -> Any:
+        result = np.asarray(self)[key]
+        if _selects_trials(key) and np.ndim(result) == self.ndim:
+            return LabelledArray(result, self.coords)
+        return result
+
+    def take(self, indices: Any, axis: Any = None, *args: Any, **kwargs: Any) -> Any:
+        result = np.asarray(self).take(indices, axis, *args, **kwargs)
+        selects_trials = axis == 0 and np.ndim(indices) == 1
+        return LabelledArray(result, self.coords) if selects_trials else result
+
+    def copy(self, order: Any = "C") -> "LabelledArray":
+        return LabelledArray(np.asarray(self).copy(order), self.coords)
+
+    def __copy__(self) -> "LabelledArray":
+        return self.copy("K")
+
+    def __deepcopy__(self, memo: Any) -> "LabelledArray":
+        return self.copy("K")
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self.__reduce__()
+
+    def __reduce__(self) -> Any:
+        return LabelledArray, (np.asarray(self), self.coords)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        outputs = kwargs.get("out", ())
+        result = getattr(ufunc, method)(*_plain(inputs), **_plain(kwargs))
+        # In-place arithmetic hands back the caller's own array, whose axes are as they were.
+        return outputs[0] if len(outputs) == 1 else result
+
+    def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if func is np.take:
+            return super().__array_function__(func, types, args, kwargs)
+        return super().__array_function__(func, types, _plain(args), _plain(kwargs))
+
+    @property
+    def T(self) -> np.ndarray:  # type: ignore[override]
+        return np.asarray(self).T
+
+    @property
+    def mT(self) -> np.ndarray:  # type: ignore[override]
+        return np.asarray(self).mT
+
+    @property
+    def strides(self) -> tuple[int, ...]:  # type: ignore[override]
+        # joblib.hash reads an array's class, bytes, dtype, shape and strides, and nothing else.
+        # With the labels on the strides, a cache tells equal numbers with other labels apart.
+        strides = _LabelledStrides(super().strides)
+        strides.labels = repr(self.coords)
+        return strides
+
+    @property
+    def nbytes(self) -> int:
+        # Dask measures an array just before it sends it. That is the one moment at which we
+        # can speak to Dask without importing it for those who never use it.
+        if "distributed" in sys.modules:
+            _make_dask_pickle_labels()
+        return super().nbytes
+
+
+class _LabelledStrides(tuple[int, ...]):
+    labels: str
+
+
+def _selects_trials(key: Any) -> bool:
+    first, *rest = key if isinstance(key, tuple) and key else (key,)
+    whole = all(part is Ellipsis or (type(part) is slice and part == slice(None)) for part in rest)
+    return whole and (first is Ellipsis or isinstance(first, slice) or np.ndim(first) == 1)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, LabelledArray):
+        return np.asarray(value)
+    if type(value) in (list, tuple):
+        return type(value)(_plain(item) for item in value)
+    if type(value) is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    return value
+
+
+def _on_plain_array(name: str) -> Callable[..., Any]:
+    def method(self: LabelledArray, *args: Any, **kwargs: Any) -> Any:
+        return getattr(np.asarray(self), name)(*args, **kwargs)
+
+    method.__name__ = name
+    return method
+
+
+for _name in (
+    *("argmax", "argmin", "argpartition", "argsort", "astype", "compress", "diagonal", "dot"),
+    *("flatten", "ravel", "repeat", "reshape", "round", "squeeze", "swapaxes", "transpose"),
+    "view",
+):
+    setattr(LabelledArray, _name, _on_plain_array(_name))
+
+
+@cache
+def _make_dask_pickle_labels() -> None:
+    """Dask's own array format drops a subclass; declining it makes Dask use pickle."""
+    from distributed.protocol import dask_serialize
+
+    @dask_serialize.register(LabelledArray)
+    def decline(array: LabelledArray) -> None:
+        raise NotImplementedError

@@ -1,0 +1,73 @@
+"""Blockwise work on threads, in bounded memory."""
+
+import math
+import multiprocessing
+import os
+from collections.abc import Callable
+
+import numpy as np
+import psutil
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import get_active_backend
+
+_BLOCK_BYTES = 2**21  # small enough for a block's temporaries to stay in the cache
+
+
+def n_threads(n_jobs: int | None) -> int:
+    """Threads for ``n_jobs``; inside another job's worker, no more than that worker's share."""
+    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
+    if n_jobs is None:
+        return 1
+    wanted = int(n_jobs) if n_jobs > 0 else max(1, cpu_count() + 1 + int(n_jobs))
+    if not get_active_backend()[0].nesting_level:
+        return wanted
+    # loky and Dask hand each worker process its share of the cores in this variable.
+    share = os.environ.get("OMP_NUM_THREADS", "") if multiprocessing.parent_process() else ""
+    return min(wanted, max(1, int(share)) if share.isdigit() else 1)
+
+
+def map_blocks(
+    function: Callable[[np.ndarray], np.ndarray],
+    rows: np.ndarray,
+    out: np.ndarray,
+    *,
+    n_jobs: int | None = None,
+    row_bytes: int | None = None,
+) -> np.ndarray:
+    """Fill ``out[block]`` with ``function(rows[block])``, block by block, and return it.
+
+    ``function`` gets C-contiguous float64 and must not write to it. ``row_bytes`` is the
+    working memory that it needs for one row, by default the row's own size.
+    """
+    threads = n_threads(n_jobs)
+    row_bytes = row_bytes or 8 * math.prod(rows.shape[1:])
+    size = max(1, _BLOCK_BYTES // max(1, row_bytes))
+    if threads > 1:
+        size = max(1, min(size, len(rows) // (4 * threads)))
+    starts = range(0, len(rows), size)
+    remaining = iter(starts)
+
+    def work() -> None:
+        # Threads draw from one iterator, so a slow block holds up no other.
+        for start in remaining:
+            block = slice(start, start + size)
+            out[block] = function(np.ascontiguousarray(rows[block], dtype=np.float64))
+
+    threads = min(threads, len(starts))
+    if threads > 1:
+        Parallel(n_jobs=threads, backend="threading")(delayed(work)() for _ in range(threads))
+    else:
+        work()
+    return out
+
+
+def allocate(shape: tuple[int, ...], cure: str) -> np.ndarray:
+    """An empty float64 array, or an error that gives ``cure`` if it would not fit in memory."""
+    needed, available = 8 * math.prod(shape), psutil.virtual_memory().available
+    if needed > available:
+        raise ValueError(
+            f"A result of shape {shape} needs {needed / 1e9:.1f} GB of memory, and "
+            f"{available / 1e9:.1f} GB is available. {cure}"
+        )
+    return np.empty(shape)

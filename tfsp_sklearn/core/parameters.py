@@ -1,0 +1,51 @@
+"""Checks of parameter values, with errors that name the value."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_number(
+    name: str, value: Any, *, above: float | None = None, at_least: float | None = None
+) -> float:
+    """``value`` as a finite float within the bound."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, got {value!r}.")
+    if above is not None and float(value) <= above:
+        raise ValueError(f"{name} must be above {above:g}, got {value!r}.")
+    if at_least is not None and float(value) < at_least:
+        raise ValueError(f"{name} must be at least {at_least:g}, got {value!r}.")
+    return float(value)
+
+
+def check_integer(name: str, value: Any, *, at_least: int) -> int:
+    """``value`` as an integer within the bound."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
+        raise ValueError(f"{name} must be an integer of at least {at_least}, got {value!r}.")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Refuse a value that is not one of ``choices``."""
+    if value not in list(choices):
+        raise ValueError(f"{name} must be one of {list(choices)}, got {value!r}.")
+
+
+def check_band(name: str, band: Any) -> tuple[float, float]:
+    """``band`` as its lower and upper edge in hertz."""
+    if isinstance(band, str) or not isinstance(band, Collection) or len(band) != 2:
+        raise ValueError(f"{name} must be a pair (low, high) in hertz, got {band!r}.")
+    low, high = (check_number(name, edge, at_least=0) for edge in band)
+    if low >= high:
+        raise ValueError(f"{name} must rise from low to high, got {band!r}.")
+    return low, high
+
+
+def check_below_nyquist(name: str, frequency: float, sfreq: float) -> None:
+    """Refuse a frequency that the rate cannot hold."""
+    if frequency >= sfreq / 2:
+        raise ValueError(
+            f"{name} reaches {frequency:.4g} Hz, but the Nyquist frequency at sfreq={sfreq:g} Hz "
+            f"is {sfreq / 2:g} Hz. Lower {name}, or use data of a higher rate."
+        )

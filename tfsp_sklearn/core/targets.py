@@ -1,0 +1,35 @@
+"""Class labels, and folds that fit the data at hand."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import StratifiedKFold
+from sklearn.utils import assert_all_finite
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+Folds = list[tuple[np.ndarray, np.ndarray]]
+
+
+def read_labels(y: Any) -> np.ndarray:
+    """Labels of any type as a vector."""
+    labels = column_or_1d(y, warn=True)
+    assert_all_finite(labels, input_name="y")
+    check_classification_targets(labels)
+    return labels
+
+
+def encode_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted classes, and each trial's index among them."""
+    classes, codes = np.unique(read_labels(y), return_inverse=True)
+    if len(classes) < 2:
+        raise ValueError(
+            f"y has only one class, {classes.tolist()[0]!r}. Trials of two classes are needed."
+        )
+    return classes, codes
+
+
+def inner_folds(codes: np.ndarray, at_most: int) -> Folds:
+    """Stratified folds in trial order, as many as the smallest class allows; none for one trial."""
+    n_splits = min(at_most, np.bincount(codes).min())
+    return list(StratifiedKFold(n_splits).split(codes, codes)) if n_splits > 1 else []

@@ -1,0 +1,1 @@
+"""Steps from signals to signals."""

@@ -1,0 +1,67 @@
+"""Which electrodes surround which, from positions alone.
+
+Only distance ratios and angles are used, so the montage's frame and unit do not matter.
+"""
+
+import numpy as np
+
+from tfsp_sklearn.core.arithmetic import unit_length
+
+_FARTHEST = 2.0  # a ring ends at this multiple of the nearest electrode's distance
+_SAME_DIRECTION = np.cos(np.radians(55))  # hides a grid's diagonals, keeps a hexagon's six
+_STRAIGHT_ON = np.cos(np.radians(50))  # a straight line bends with the scalp
+_WIDEST_GAP = np.radians(150)
+_SMALLEST_RING = 3
+
+
+def _nearest(positions: np.ndarray, channel: int) -> list[int]:
+    offsets = positions - positions[channel]
+    distances = np.linalg.norm(offsets, axis=1)
+    ring: list[int] = []
+    for other in np.argsort(distances, kind="stable"):
+        if not distances[other] > 0:  # itself, a duplicate, or no position
+            continue
+        if ring and distances[other] > _FARTHEST * distances[ring[0]]:
+            break
+        if (unit_length(offsets[ring]) @ offsets[other] < _SAME_DIRECTION * distances[other]).all():
+            ring.append(int(other))
+    return ring
+
+
+def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
+    """Each channel's neighbours, given ``positions`` of shape (channel, 3).
+
+    The small ring is the nearest electrode in each direction, and the large ring the one beyond
+    each of those. Where the cap ends before the large ring, the small one stands in. Fewer
+    than three neighbours are no ring.
+    """
+    nearest = [_nearest(positions, channel) for channel in range(len(positions))]
+
+    def beyond(channel: int, neighbour: int) -> int | None:
+        heading = unit_length(positions[neighbour] - positions[channel])
+        straightness = unit_length(positions[nearest[neighbour]] - positions[neighbour]) @ heading
+        best = straightness.argmax()
+        return nearest[neighbour][best] if straightness[best] > _STRAIGHT_ON else None
+
+    rings = []
+    for channel, ring in enumerate(nearest):
+        if large:
+            outer = {beyond(channel, neighbour) for neighbour in ring}
+            found = [other for other in outer if other is not None]
+            ring = found if len(found) == len(ring) else ring
+        rings.append(sorted(ring) if len(ring) >= _SMALLEST_RING else [])
+    return rings
+
+
+def inner_channels(positions: np.ndarray) -> list[int]:
+    """The channels that have neighbours on all sides."""
+    inner = []
+    for channel, ring in enumerate(find_rings(positions, large=False)):
+        if not ring:
+            continue
+        directions = unit_length(positions[ring] - positions[channel])
+        tangent_plane = np.linalg.svd(directions - directions.mean(axis=0))[2][:2]
+        angles = np.sort(np.arctan2(*tangent_plane @ directions.T))
+        if np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_GAP:
+            inner.append(channel)
+    return inner
