@@ -1,6 +1,15 @@
 """Time-frequency-spatial decoders for motor-imagery EEG, as scikit-learn estimators."""
 
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.evaluation.comparison import compare
+from tfsp_sklearn.evaluation.metrics import (
+    accuracy_course,
+    information_transfer_rate,
+    mutual_information,
+    mutual_information_scorer,
+    steepness,
+)
+from tfsp_sklearn.evaluation.splitters import LeaveFourOut
 from tfsp_sklearn.preprocessing.crop import Crop
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 from tfsp_sklearn.preprocessing.laplacian import SurfaceLaplacian
@@ -10,7 +19,14 @@ __all__ = [
     "Coords",
     "Crop",
     "LabelledArray",
+    "LeaveFourOut",
     "SurfaceLaplacian",
+    "accuracy_course",
+    "compare",
+    "information_transfer_rate",
+    "mutual_information",
+    "mutual_information_scorer",
+    "steepness",
 ]
 
 # Saved files name classes by these public paths, so modules can move without breaking them.
