@@ -7,7 +7,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfsp_sklearn.core.parallel import map_blocks
+from tfsp_sklearn.core.compiling import kernel
+from tfsp_sklearn.core.parallel import allocate, map_blocks
 from tfsp_sklearn.timefreq.sifting import MIN_EXTREMA, sift_modes
 
 PYEMD_METHODS = ("emd", "eemd", "ceemdan")
@@ -121,8 +122,9 @@ def _decompose(
     _check_integer("max_imfs", max_imfs, minimum=1)
     x = _check_signals(x)
     n_times = x.shape[-1]
-    modes = np.zeros((*x.shape[:-1], max_imfs, n_times))
+    modes = allocate((*x.shape[:-1], max_imfs, n_times), "Lower max_imfs or pass fewer signals.")
     if x.size == 0 or n_times < MIN_EXTREMA:
+        modes.fill(0)
         return modes
 
     def decompose_block(signals: np.ndarray) -> np.ndarray:
@@ -142,13 +144,28 @@ def _decompose(
     return modes
 
 
+@kernel
 def _standard_deviation(signals: np.ndarray) -> np.ndarray:
-    """Return each row's standard deviation as a column, or for a flat row a harmless divisor."""
-    # Dividing by a power of two is exact, and keeps the squares from overflow and underflow.
-    _, exponent = np.frexp(np.abs(signals).max(axis=1, keepdims=True))
-    unit = np.ldexp(0.5, exponent)
-    deviation = (signals / unit).std(axis=1, keepdims=True) * unit
-    return np.where(deviation > 0, deviation, unit)
+    """Return each row's standard deviation as a column, with 1 for a flat row.
+
+    Compiled because, on a short window, NumPy's overhead costs as much as the sifting.
+    """
+    n_signals, n_times = signals.shape
+    deviation = np.empty((n_signals, 1), np.float64)
+    for row in range(n_signals):
+        peak = mean = variance = 0.0
+        for value in signals[row]:
+            peak = max(peak, abs(value))
+        if peak > 0:
+            # In units of the peak, the squares neither overflow nor underflow.
+            for value in signals[row]:
+                mean += value / peak
+            mean /= n_times
+            for value in signals[row]:
+                variance += (value / peak - mean) ** 2
+        spread = peak * np.sqrt(variance / n_times)
+        deviation[row, 0] = spread if spread > 0 else 1.0
+    return deviation
 
 
 def _check_integer(name: str, value: object, *, minimum: int) -> None:

@@ -25,25 +25,28 @@ N_MIRRORED = 2  # knots added to each envelope at each end
 TIME, VALUE, LINEAR, QUADRATIC, CUBIC = range(5)
 N_COLUMNS = 5
 
-# Fused multiply-add only: reordered sums could differ with the alignment of a row.
+# Fused multiply-add is the only fast-math flag: the stopping tests rely on infinity and NaN.
 _kernel = kernel(error_model="numpy", fastmath={"contract"})
 
 
 @_kernel
 def find_extrema(x: np.ndarray, extrema: np.ndarray) -> int:
     """Write the positions of the extrema, which alternate in kind, and return their number."""
+    n_flat_steps = 0
+    for i in range(len(x) - 1):
+        n_flat_steps += x[np.uint64(i)] == x[np.uint64(i + 1)]
+    if n_flat_steps:
+        return find_extrema_with_plateaus(x, extrema)
+
     count = 0
-    has_plateau = x[1] == x[0]
     was_rising = x[1] > x[0]
     for i in range(1, len(x) - 1):
-        here, after = x[np.uint64(i)], x[np.uint64(i + 1)]
-        rising = after > here
-        has_plateau |= after == here
+        rising = x[np.uint64(i + 1)] > x[np.uint64(i)]
         # Always write and only sometimes advance: on EEG a branch is mispredicted too often.
         extrema[np.uint64(count)] = i
         count += rising != was_rising
         was_rising = rising
-    return find_extrema_with_plateaus(x, extrema) if has_plateau else count
+    return count
 
 
 @_kernel
@@ -89,7 +92,7 @@ def mirror_end(
     nearest, inwards = (0, 1) if edge == 0 else (count - 1, -1)
     first, second = np.int64(extrema[nearest]), np.int64(extrema[nearest + inwards])
     rank = (nearest + kind) % 2
-    axis = edge
+    axis = np.int64(edge)
     if (x[edge] - x[second]) * (x[first] - x[second]) <= 0:
         # The edge lies beyond the second extremum, so it counts as one itself, of rank -1.
         rank = -rank
@@ -176,32 +179,62 @@ def fit_spline(spline: np.ndarray, n: int) -> None:
 
 
 @_kernel
-def add_half_envelope(spline: np.ndarray, n: int, is_knot: np.ndarray, mean: np.ndarray) -> None:
-    """Add half of the spline to `mean`. `is_knot` is scratch space."""
-    for i in range(len(mean)):
+def mark_knots(spline: np.ndarray, n: int, is_knot: np.ndarray) -> np.uint64:
+    """Flag the samples at which a new cubic starts; return the row of the one before them."""
+    for i in range(len(is_knot)):
         is_knot[i] = 0
-    row = np.uint64(0)
-    for k in range(1, n - 1):
-        time = spline[np.uint64(k), TIME]
-        if time < 0:
-            row = np.uint64(k)
-        elif time < len(mean):
-            is_knot[np.uint64(np.int64(time))] = 1
+    first_row = 0
+    while spline[first_row + 1, TIME] < 0:
+        first_row += 1
+    last_row = n - 2
+    while spline[last_row, TIME] >= len(is_knot):
+        last_row -= 1
+    for k in range(first_row + 1, last_row + 1):
+        is_knot[np.uint64(np.int64(spline[np.uint64(k), TIME]))] = 1
+    return np.uint64(first_row)
+
+
+@_kernel
+def evaluate_cubic(spline: np.ndarray, row: np.uint64, time: float) -> float:
+    """Return the value at `time` of the cubic in one row of a spline."""
+    t = time - spline[row, TIME]
+    curve = (spline[row, CUBIC] * t + spline[row, QUADRATIC]) * t + spline[row, LINEAR]
+    return curve * t + spline[row, VALUE]
+
+
+@_kernel
+def subtract_mean_envelope(
+    mode: np.ndarray,
+    upper: np.ndarray,
+    n_upper: int,
+    lower: np.ndarray,
+    n_lower: int,
+    is_knot: np.ndarray,
+    mean: np.ndarray,
+) -> None:
+    """Write the mean of two splines to `mean` and subtract it from `mode`."""
+    upper_row = mark_knots(upper, n_upper, is_knot[0])
+    lower_row = mark_knots(lower, n_lower, is_knot[1])
     # Pieces are a few samples long, so one loop over samples beats a loop within each piece.
-    for i in range(len(mean)):
-        row += is_knot[i]
-        t = i - spline[row, TIME]
-        curve = (spline[row, CUBIC] * t + spline[row, QUADRATIC]) * t + spline[row, LINEAR]
-        mean[i] += 0.5 * (curve * t + spline[row, VALUE])
+    time = 0.0
+    for i in range(len(mode)):
+        upper_row += is_knot[0, i]
+        lower_row += is_knot[1, i]
+        middle = 0.5 * (
+            evaluate_cubic(upper, upper_row, time) + evaluate_cubic(lower, lower_row, time)
+        )
+        mean[i] = middle
+        mode[i] -= middle
+        time += 1
 
 
 @_kernel
 def stays_on_side(spline: np.ndarray, n: int, side: float) -> bool:
     """Tell whether no knot has the sign opposite to that of `side`."""
-    n_astray = 0
-    for k in range(n):
-        n_astray += side * spline[k, VALUE] < 0
-    return n_astray == 0
+    k = 0
+    while k < n and side * spline[k, VALUE] >= 0:
+        k += 1
+    return k == n
 
 
 @_kernel
@@ -236,31 +269,31 @@ def is_exhausted(residue: np.ndarray) -> bool:
 
 @_kernel
 def sift(
-    mode: np.ndarray, extrema: np.ndarray, spline: np.ndarray, is_knot: np.ndarray, mean: np.ndarray
+    mode: np.ndarray,
+    extrema: np.ndarray,
+    splines: np.ndarray,
+    is_knot: np.ndarray,
+    mean: np.ndarray,
 ) -> tuple[int, bool]:
     """Sift `mode` in place; return its number of extrema and whether sifting ran out of them.
 
     The other arguments are scratch space.
     """
+    upper, lower = splines[0], splines[1]
     count = find_extrema(mode, extrema)
     for _ in range(MAX_SIFTS):
         if count < MIN_EXTREMA:
             return count, True
-        for i in range(len(mode)):
-            mean[i] = 0.0
-        side = 1.0 if mode[extrema[0]] > mode[extrema[1]] else -1.0
-        straddles_zero = True
-        for kind in range(2):
-            n = place_knots(mode, extrema, count, kind, spline)
-            straddles_zero = straddles_zero and stays_on_side(spline, n, side)
-            fit_spline(spline, n)
-            add_half_envelope(spline, n, is_knot, mean)
-            side = -side
-        for i in range(len(mode)):
-            mode[i] -= mean[i]
+        first_maximum = int(mode[extrema[0]] < mode[extrema[1]])
+        n_upper = place_knots(mode, extrema, count, first_maximum, upper)
+        n_lower = place_knots(mode, extrema, count, 1 - first_maximum, lower)
+        fit_spline(upper, n_upper)
+        fit_spline(lower, n_lower)
+        subtract_mean_envelope(mode, upper, n_upper, lower, n_lower, is_knot, mean)
         count = find_extrema(mode, extrema)
         if (
-            straddles_zero
+            stays_on_side(upper, n_upper, 1.0)
+            and stays_on_side(lower, n_lower, -1.0)
             and abs(count - count_zero_crossings(mode)) < 2
             and has_settled(mode, mean)
         ):
@@ -281,8 +314,8 @@ def sift_modes(signals: np.ndarray, modes: np.ndarray) -> None:
     """
     n_signals, max_imfs, n_times = modes.shape
     extrema = np.empty(n_times, np.uint32)
-    spline = np.empty((n_times // 2 + 1 + 2 * N_MIRRORED, N_COLUMNS), np.float64)
-    is_knot = np.empty(n_times, np.uint32)
+    splines = np.empty((2, n_times // 2 + 1 + 2 * N_MIRRORED, N_COLUMNS), np.float64)
+    is_knot = np.empty((2, n_times), np.uint8)
     mean = np.empty(n_times, np.float64)
     residue = np.empty(n_times, np.float64)
     for signal in range(n_signals):
@@ -292,7 +325,7 @@ def sift_modes(signals: np.ndarray, modes: np.ndarray) -> None:
             mode = modes[signal, order]
             for i in range(n_times):
                 mode[i] = residue[i]
-            count, ran_out = sift(mode, extrema, spline, is_knot, mean)
+            count, ran_out = sift(mode, extrema, splines, is_knot, mean)
             for i in range(n_times):
                 residue[i] -= mode[i]
             if ran_out or order == max_imfs - 1 or is_exhausted(residue):
