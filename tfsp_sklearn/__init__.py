@@ -10,17 +10,25 @@ from tfsp_sklearn.evaluation.metrics import (
     steepness,
 )
 from tfsp_sklearn.evaluation.splitters import LeaveFourOut
+from tfsp_sklearn.features.band_power import BandPowerFeatures
+from tfsp_sklearn.features.fisher import FisherProjector
+from tfsp_sklearn.features.lpc import LPCFeatures
+from tfsp_sklearn.features.wavelet import WaveletFeatures
 from tfsp_sklearn.preprocessing.crop import Crop
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 from tfsp_sklearn.preprocessing.laplacian import SurfaceLaplacian
 
 __all__ = [
     "BandFilter",
+    "BandPowerFeatures",
     "Coords",
     "Crop",
+    "FisherProjector",
+    "LPCFeatures",
     "LabelledArray",
     "LeaveFourOut",
     "SurfaceLaplacian",
+    "WaveletFeatures",
     "accuracy_course",
     "compare",
     "information_transfer_rate",
