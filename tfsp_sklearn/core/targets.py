@@ -33,3 +33,12 @@ def inner_folds(codes: np.ndarray, at_most: int) -> Folds:
     """Stratified folds in trial order, as many as the smallest class allows; none for one trial."""
     n_splits = min(at_most, np.bincount(codes).min())
     return list(StratifiedKFold(n_splits).split(codes, codes)) if n_splits > 1 else []
+
+
+def codes_among(y: Any, classes: np.ndarray) -> np.ndarray:
+    """Each label's index among known ``classes``."""
+    index = {label: code for code, label in enumerate(classes.tolist())}
+    labels = read_labels(y).tolist()
+    if unknown := sorted(set(labels) - set(index)):
+        raise ValueError(f"y has the labels {unknown}, but the classes are {classes.tolist()}.")
+    return np.array([index[label] for label in labels])

@@ -18,7 +18,7 @@ from tfsp_sklearn.core.parameters import check_choice
 from tfsp_sklearn.core.streaming import Stream
 from tfsp_sklearn.preprocessing.rings import find_rings, inner_channels
 
-_FEWEST_INNER_CHANNELS = 9  # as on a 19-channel 10-20 cap
+_FEWEST_INNER_CHANNELS = 8  # as on a 19-channel 10-20 cap
 
 
 def laplacian_matrix(rings: Sequence[Sequence[int]]) -> np.ndarray:
@@ -48,7 +48,7 @@ class SurfaceLaplacian(TrialTransformer):
     strict : bool, default=True
         Whether a missing pick, or a cap with no known position, is an error. If false, the step
         works with what is there: it skips missing picks, and keeps all channels when no more
-        than half of the picks, or fewer than nine inner channels, exist.
+        than half of the picks, or fewer than eight inner channels, exist.
     sfreq, ch_names, tmin : optional
         Rate in hertz, channel names and start in seconds of a bare array.
 
@@ -92,8 +92,8 @@ class SurfaceLaplacian(TrialTransformer):
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         positions = electrode_positions(self.coords_, data.shape[1])
-        rings = self._rings(positions)
         self.picks_ = self._picks(positions)
+        rings = self._rings(positions)
         self.filters_ = laplacian_matrix(rings)[self.picks_]
         names = self.coords_.ch_names or range(data.shape[1])
         self.neighbors_ = {names[i]: [names[j] for j in rings[i]] for i in self.picks_}

@@ -8,7 +8,7 @@ import numpy as np
 from tfsp_sklearn.core.arithmetic import unit_length
 
 _FARTHEST = 2.0  # a ring ends at this multiple of the nearest electrode's distance
-_SAME_DIRECTION = np.cos(np.radians(55))  # hides a grid's diagonals, keeps a hexagon's six
+_SAME_DIRECTION = np.cos(np.radians(52))  # hides a grid's diagonals, keeps a hexagon's six
 _STRAIGHT_ON = np.cos(np.radians(50))  # a straight line bends with the scalp
 _WIDEST_GAP = np.radians(150)
 _SMALLEST_RING = 3
@@ -28,6 +28,15 @@ def _nearest(positions: np.ndarray, channel: int) -> list[int]:
     return ring
 
 
+def _surrounds(positions: np.ndarray, channel: int, ring: list[int]) -> bool:
+    if len(ring) < _SMALLEST_RING:
+        return False
+    directions = unit_length(positions[ring] - positions[channel])
+    tangent_plane = np.linalg.svd(directions - directions.mean(axis=0))[2][:2]
+    angles = np.sort(np.arctan2(*tangent_plane @ directions.T))
+    return np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_GAP
+
+
 def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
     """Each channel's neighbours, given ``positions`` of shape (channel, 3).
 
@@ -45,7 +54,7 @@ def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
 
     rings = []
     for channel, ring in enumerate(nearest):
-        if large:
+        if large and len(ring) > _SMALLEST_RING and _surrounds(positions, channel, ring):
             outer = {beyond(channel, neighbour) for neighbour in ring}
             found = [other for other in outer if other is not None]
             ring = found if len(found) == len(ring) else ring
@@ -55,13 +64,5 @@ def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
 
 def inner_channels(positions: np.ndarray) -> list[int]:
     """The channels that have neighbours on all sides."""
-    inner = []
-    for channel, ring in enumerate(find_rings(positions, large=False)):
-        if not ring:
-            continue
-        directions = unit_length(positions[ring] - positions[channel])
-        tangent_plane = np.linalg.svd(directions - directions.mean(axis=0))[2][:2]
-        angles = np.sort(np.arctan2(*tangent_plane @ directions.T))
-        if np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_GAP:
-            inner.append(channel)
-    return inner
+    channels = range(len(positions))
+    return [i for i in channels if _surrounds(positions, i, _nearest(positions, i))]

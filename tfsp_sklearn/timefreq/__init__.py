@@ -1,0 +1,1 @@
+"""Steps from signals to maps of amplitude: (trial, channel, freq, time)."""

@@ -1,0 +1,31 @@
+"""Helpers that several test modules share."""
+
+import mne
+import numpy as np
+
+from tfsp_sklearn import Coords, LabelledArray
+
+
+def as_epochs(X, ch_names=None, ch_types="eeg"):
+    info = mne.create_info(list(ch_names or X.ch_names), X.sfreq, ch_types)
+    return mne.EpochsArray(np.array(X), info, tmin=X.tmin, verbose="error")
+
+
+def relabel(data, like):
+    return LabelledArray(data, like.coords)
+
+
+def random_maps(n_trials=30, n_classes=2, shape=(4, 3, 12), effect=0.5, seed=0):
+    """Positive maps at 10 steps a second, in which each class has its own faint pattern."""
+    rng = np.random.default_rng(seed)
+    y = np.arange(n_trials) % n_classes
+    patterns = effect * rng.random((n_classes, *shape))
+    freqs = tuple(8.0 + 2 * band for band in range(shape[1]))
+    return LabelledArray(rng.random((n_trials, *shape)) + patterns[y], Coords(10.0, freqs=freqs)), y
+
+
+def assert_same_scores(actual, expected, tolerance=1e-6):
+    """Equal to within ``tolerance`` of the scores' range."""
+    assert actual.shape == expected.shape
+    assert np.ptp(expected) > 0
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.ptp(expected))

@@ -1,0 +1,57 @@
+"""scikit-learn's own checks, on every public estimator.
+
+The checks feed matrices of 1 to 10 columns, which the steps read as very short trials. The
+parameters below make such trials legal, so that the checks run instead of being excused.
+"""
+
+import pytest
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import RidgeClassifier
+from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
+
+import tfsp_sklearn as tfsp
+
+FAST_WAVE = {"freqs": (4.0,), "sfreq": 10.0}
+
+ESTIMATORS = [
+    tfsp.SurfaceLaplacian(strict=False),
+    tfsp.Crop(start=0.1, sfreq=10.0),
+    tfsp.BandFilter(None, 4.0, sfreq=10.0),
+    tfsp.BandFilter(1.0, 4.0, causal=True, sfreq=10.0),
+    tfsp.ConstantQEnvelopes(**FAST_WAVE),
+    tfsp.ConstantQEnvelopes(causal=True, **FAST_WAVE),
+    tfsp.MorletScalogram(**FAST_WAVE),
+    tfsp.BionicScalogram(**FAST_WAVE),
+    tfsp.GaborSpectrum(causal=True, **FAST_WAVE),
+    tfsp.HHTSpectrum(**FAST_WAVE),
+    tfsp.DegreeOfImagery(band=None, channels=(0, 1), sfreq=10.0),
+    tfsp.TFSPTemplateClassifier(),
+    tfsp.TFSPTemplateClassifier("pruning"),
+    tfsp.TFSPVotingClassifier(),
+    tfsp.TFSPVotingClassifier("accuracy", estimator=RidgeClassifier()),
+    tfsp.BandIntegralClassifier(),
+    tfsp.ArbitratedClassifier(),
+    tfsp.DOIClassifier(cv=2),
+    tfsp.DOIClassifier("rbf", cv=2),
+    tfsp.DOIClassifier("sign"),
+]
+
+
+def expected_failures(estimator):
+    return {}
+
+
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
+def test_sklearn_check(estimator, check):
+    check(estimator)
+
+
+def test_every_public_estimator_is_checked():
+    public = {getattr(tfsp, name) for name in tfsp.__all__}
+    estimators = {cls for cls in public if isinstance(cls, type) and issubclass(cls, BaseEstimator)}
+    assert estimators == {type(estimator) for estimator in ESTIMATORS}
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda estimator: type(estimator).__name__)
+def test_the_full_set_of_checks_runs(estimator):
+    assert len(list(estimator_checks_generator(estimator))) > 40

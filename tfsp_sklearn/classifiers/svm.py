@@ -1,0 +1,57 @@
+"""A tuned support vector machine, kept as plain arrays."""
+
+from itertools import product
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from sklearn import config_context
+from sklearn.svm import SVC
+
+from tfsp_sklearn.core.targets import Folds
+
+_PENALTIES = (0.01, 0.1, 1.0, 10.0, 100.0)
+_GAMMAS = (0.1, 1.0, 10.0)
+# Far below libsvm's default, so that rounding in the input cannot show in the scores.
+_TOLERANCE = 1e-9
+
+
+def kernel_matrix(a: np.ndarray, b: np.ndarray, gamma: float | None) -> np.ndarray:
+    """Linear (``gamma=None``) or RBF kernel, per feature so that the grid suits any length."""
+    if gamma is None:
+        return a @ b.T / a.shape[1]
+    return np.exp(-gamma * cdist(a, b, "sqeuclidean") / a.shape[1])
+
+
+def dual_solution(
+    gram: np.ndarray, codes: np.ndarray, penalty: float, tolerance: float = _TOLERANCE
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients (trial, machine) and intercepts of one machine, or of one for each class."""
+    n_classes = codes.max() + 1
+    targets = [1] if n_classes == 2 else range(n_classes)
+    coefficients, intercepts = np.zeros((len(gram), len(targets))), np.empty(len(targets))
+    for machine, target in enumerate(targets):
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            svc = SVC(C=penalty, kernel="precomputed", tol=tolerance).fit(gram, codes == target)
+        coefficients[svc.support_, machine] = svc.dual_coef_[0]
+        intercepts[machine] = svc.intercept_[0]
+    return coefficients, intercepts
+
+
+def tune(
+    features: np.ndarray, codes: np.ndarray, folds: Folds, *, rbf: bool
+) -> tuple[float, float | None]:
+    """The penalty C and the gamma with the best accuracy over ``folds``; of equals, the smoothest."""
+    if not folds:
+        return 1.0, 1.0 if rbf else None
+    n_right = {}
+    for gamma in _GAMMAS if rbf else (None,):
+        gram = kernel_matrix(features, features, gamma)
+        for penalty, (train, test) in product(_PENALTIES, folds):
+            coefficients, intercepts = dual_solution(
+                gram[np.ix_(train, train)], codes[train], penalty, tolerance=1e-4
+            )
+            outputs = gram[np.ix_(test, train)] @ coefficients + intercepts
+            verdicts = outputs[:, 0] > 0 if outputs.shape[1] == 1 else outputs.argmax(axis=1)
+            right = np.sum(verdicts == codes[test])
+            n_right[penalty, gamma] = n_right.get((penalty, gamma), 0) + right
+    return max(n_right, key=n_right.__getitem__)

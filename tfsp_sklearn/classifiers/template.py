@@ -1,0 +1,162 @@
+"""Correlation with class templates: Yamawaki et al., and method I of the pilot study."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import Tags
+
+from tfsp_sklearn.classifiers.base import TrialClassifier, as_decision, with_classifier_tags
+from tfsp_sklearn.classifiers.correlation import correlation, leave_out_own_trial, pattern_sums
+from tfsp_sklearn.core.arithmetic import class_means, divide_or_zero
+from tfsp_sklearn.core.parameters import check_choice, check_number
+from tfsp_sklearn.core.targets import codes_among, encode_labels
+
+_FEWEST_KEPT = 2  # one envelope's correlation cannot see a difference in level
+
+
+def _envelopes(maps: np.ndarray) -> np.ndarray:
+    return maps.reshape(len(maps), -1, maps.shape[-1])
+
+
+def deletion_scores(sums: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """For each envelope, the trials that deleting it turns wrong, less those it turns right."""
+    whole = sums.sum(axis=-1, keepdims=True)
+    right_with = correlation(whole).argmax(axis=1) == codes[:, None]
+    right_without = correlation(whole - sums).argmax(axis=1) == codes[:, None]
+    return right_with.sum() - right_without.sum(axis=0)
+
+
+def template_similarity(templates: np.ndarray) -> np.ndarray:
+    """For each envelope, the correlation of the two least alike class templates; 1 if flat."""
+    pairs = correlation(pattern_sums(templates, templates, "e"))
+    first, second = np.triu_indices(len(templates), k=1)
+    return np.where(np.ptp(templates, axis=-1).any(axis=0), pairs[first, second].min(axis=0), 1.0)
+
+
+def best_max_correlation(sums: np.ndarray, similarity: np.ndarray, codes: np.ndarray) -> float:
+    """The C0 with the best accuracy under ``sums``; of equals, the one that keeps the most."""
+    order = np.argsort(similarity, kind="stable")
+    verdicts = correlation(sums[..., order].cumsum(axis=-1)).argmax(axis=1)
+    n_right = (verdicts == codes[:, None]).sum(axis=0)
+    limits = similarity[order]
+    # No threshold cuts between equal similarities.
+    cuts = np.flatnonzero(np.diff(limits, append=np.inf) > 1e-9)
+    cuts = cuts[cuts >= min(_FEWEST_KEPT, len(limits)) - 1][::-1]
+    return float(limits[cuts[n_right[cuts].argmax()]])
+
+
+class TFSPTemplateClassifier(TrialClassifier):
+    """Give a trial the class whose mean time-frequency-spatial pattern it correlates with most.
+
+    Yamawaki et al. (2006), equations 2 and 3. All envelopes of a map, one for each channel and
+    band, are weighted and joined into one vector.
+
+    Parameters
+    ----------
+    weighting : {"deletion", "pruning", "uniform"}, default="deletion"
+        ``"deletion"`` rewards an envelope for each training trial that is right only with it,
+        and fines it for each that is right only without it. ``"pruning"`` is method I: it drops
+        the envelopes whose class templates are alike.
+    reward : float, default=0.1
+        The reward and the fine; weights start at 1.
+    min_weight : float, default=0.5
+        Envelopes that end below this weight are dropped, unless that would drop all.
+    max_correlation : float, optional
+        Method I's C0. By default the one with the best leave-one-out training accuracy.
+
+    Attributes
+    ----------
+    templates_ : ndarray of shape (class, channel, freq, time)
+        The class means, unweighted.
+    weights_ : ndarray of shape (channel, freq)
+        Each envelope's weight, 0 if it is dropped.
+    class_count_ : ndarray of shape (class,)
+        Trials behind each template.
+    deletion_scores_ : ndarray of shape (channel, freq)
+        Rewards less fines, with ``"deletion"``.
+    max_correlation_ : float
+        C0, with ``"pruning"``.
+    """
+
+    def __init__(
+        self,
+        weighting: str = "deletion",
+        *,
+        reward: float = 0.1,
+        min_weight: float = 0.5,
+        max_correlation: float | None = None,
+    ) -> None:
+        self.weighting = weighting
+        self.reward = reward
+        self.min_weight = min_weight
+        self.max_correlation = max_correlation
+
+    def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
+        """Recalibrate: add trials to the templates, and screen them to update the weights.
+
+        ``classes`` lists all labels; the first call needs it only if ``y`` lacks some. Method
+        I keeps the C0 of the first call.
+        """
+        if not self.__sklearn_is_fitted__():
+            self._fit_and_read(X, y, partial(self._fit_first_batch, classes=classes))
+            return self
+        if classes is not None and not np.array_equal(np.unique(classes), self.classes_):
+            raise ValueError(f"classes={classes!r} differs from the first call's {self.classes_}.")
+        data = self._read(X)
+        self._check_layout(data, self.coords_, y)
+        self._update(data, codes_among(y, self.classes_))
+        return self
+
+    def _fit_first_batch(self, data: np.ndarray, y: Any, classes: Any) -> None:
+        self.classes_, _ = encode_labels(y if classes is None else classes)
+        self._fit(data, codes_among(y, self.classes_))
+
+    def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
+        check_choice("weighting", self.weighting, ("deletion", "pruning", "uniform"))
+        check_number("reward", self.reward, at_least=0)
+        check_number("min_weight", self.min_weight, at_least=0)
+        if self.max_correlation is not None:
+            check_number("max_correlation", self.max_correlation, at_least=-1)
+        self.class_count_ = np.zeros(len(self.classes_), dtype=int)
+        self.templates_ = np.zeros((len(self.classes_), *data.shape[1:]))
+        self.deletion_scores_ = np.zeros(data.shape[1:3], dtype=int)
+        self.max_correlation_ = self.max_correlation
+        self._update(data, codes)
+
+    def _update(self, data: np.ndarray, codes: np.ndarray) -> None:
+        new_counts = np.bincount(codes, minlength=len(self.classes_))
+        self.class_count_ = self.class_count_ + new_counts
+        share = divide_or_zero(new_counts, self.class_count_)[:, None, None, None]
+        new_means = class_means(data, codes, len(self.classes_))
+        self.templates_ = (1 - share) * self.templates_ + share * new_means
+        sums = pattern_sums(_envelopes(data), _envelopes(self.templates_), "e")
+        weights = np.ones(data.shape[1:3])
+        if self.weighting == "deletion":
+            scores = deletion_scores(sums, codes).reshape(weights.shape)
+            self.deletion_scores_ = self.deletion_scores_ + scores
+            weights += self.reward * self.deletion_scores_
+            weights[weights < self.min_weight] = 0
+        elif self.weighting == "pruning":
+            similarity = template_similarity(_envelopes(self.templates_))
+            if self.max_correlation_ is None:
+                left_out = leave_out_own_trial(sums, codes, self.class_count_)
+                self.max_correlation_ = best_max_correlation(left_out, similarity, codes)
+            weights *= similarity.reshape(weights.shape) <= self.max_correlation_
+        self.weights_ = weights if weights.any() else np.ones_like(weights)
+
+    def correlations(self, X: Any) -> np.ndarray:
+        """Each trial's correlation with each weighted template, of shape (trial, class)."""
+        return self._correlation_course(self._read(X))[:, -1]
+
+    def _correlation_course(self, data: np.ndarray) -> np.ndarray:
+        weights, templates = self.weights_[..., None], self.templates_[..., : data.shape[-1]]
+        sums = pattern_sums(_envelopes(data * weights), _envelopes(templates * weights), "t")
+        sums[0] = np.count_nonzero(weights)  # dropped envelopes are gone, not zero
+        return correlation(sums.cumsum(axis=-1)).swapaxes(1, 2)
+
+    def _course(self, data: np.ndarray) -> np.ndarray:
+        return as_decision(self._correlation_course(data))
+
+    def __sklearn_tags__(self) -> Tags:
+        return with_classifier_tags(super().__sklearn_tags__())

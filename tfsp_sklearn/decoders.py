@@ -1,0 +1,135 @@
+"""The papers' methods, and our own, as named pipelines."""
+
+from collections.abc import Callable, Sequence
+
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
+
+from tfsp_sklearn.classifiers.arbitration import ArbitratedClassifier
+from tfsp_sklearn.classifiers.band_integral import BandIntegralClassifier
+from tfsp_sklearn.classifiers.imagery import DOIClassifier
+from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
+from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
+from tfsp_sklearn.features.imagery import DegreeOfImagery
+from tfsp_sklearn.preprocessing.filtering import BandFilter
+from tfsp_sklearn.preprocessing.laplacian import SurfaceLaplacian
+from tfsp_sklearn.timefreq.bionic import BionicScalogram
+from tfsp_sklearn.timefreq.constant_q import CONSTANT_Q_FREQS, ConstantQEnvelopes
+from tfsp_sklearn.timefreq.gaussian import GaborSpectrum, MorletScalogram
+from tfsp_sklearn.timefreq.hilbert_huang import HHTSpectrum
+
+Steps = list[tuple[str, BaseEstimator]]
+
+_NINE_ELECTRODES = ("F3", "F4", "Fz", "C3", "C4", "Cz", "P3", "P4", "Pz")
+_MU_AND_BETA = (8.0, 28.0)
+_MU_BAND = (8.0, 13.0)
+_MU_BINS = (8.5, 9.5, 10.5, 11.5, 12.5)
+_CELL = 0.055  # seconds
+
+
+def _envelopes(classifier: BaseEstimator, freqs: Sequence[float] | None = None) -> Steps:
+    return [
+        ("laplacian", SurfaceLaplacian("large", picks=_NINE_ELECTRODES, strict=False)),
+        ("timefreq", ConstantQEnvelopes(freqs)),
+        ("classifier", classifier),
+    ]
+
+
+def _band_integral() -> Steps:
+    low, high = _MU_AND_BETA
+    freqs = tuple(freq for freq in CONSTANT_Q_FREQS if low <= freq <= high)
+    return _envelopes(BandIntegralClassifier(), freqs)
+
+
+def _voting(transform: Callable[..., BaseEstimator], weighting: str = "majority") -> Steps:
+    return [
+        ("laplacian", SurfaceLaplacian(drop_peripheral=True, strict=False)),
+        ("timefreq", transform(step=_CELL / 2)),
+        ("classifier", TFSPVotingClassifier(weighting, cell=_CELL)),
+    ]
+
+
+def _imagery(transform: Steps, kernel: str) -> Steps:
+    return [
+        ("laplacian", SurfaceLaplacian("large", picks=("C3", "C4"))),
+        *transform,
+        ("doi", DegreeOfImagery(band=_MU_BAND)),
+        ("classifier", DOIClassifier(kernel)),
+    ]
+
+
+def _hilbert_huang() -> Steps:
+    # Three modes reach down to the mu band only if the signal ends near 30 Hz, as the paper's does.
+    return [("filter", BandFilter(None, 32.0, strict=False)), ("timefreq", HHTSpectrum(_MU_BINS))]
+
+
+def _gabor() -> Steps:
+    return [("timefreq", GaborSpectrum(_MU_BINS))]
+
+
+_DECODERS: dict[str, Callable[[], Steps]] = {
+    "tfsp": lambda: _envelopes(TFSPTemplateClassifier()),
+    "tfsp-pruned": lambda: _envelopes(TFSPTemplateClassifier("pruning")),
+    "band-integral": _band_integral,
+    "tfsp-arbitrated": lambda: _envelopes(
+        ArbitratedClassifier(
+            TFSPTemplateClassifier("pruning"), BandIntegralClassifier(band=_MU_AND_BETA)
+        )
+    ),
+    "vote-bpf": lambda: _voting(ConstantQEnvelopes),
+    "vote-cwt": lambda: _voting(MorletScalogram),
+    "vote-bwt": lambda: _voting(BionicScalogram),
+    "vote-weighted": lambda: _voting(ConstantQEnvelopes, "accuracy"),
+    "doi-hht": lambda: _imagery(_hilbert_huang(), "linear"),
+    "doi-gabor": lambda: _imagery(_gabor(), "linear"),
+    "doi-sign": lambda: _imagery(_gabor(), "sign"),
+}
+
+
+def list_decoders(causal: bool = False) -> list[str]:
+    """The names that ``make_decoder`` takes; with ``causal=True``, those that can run causally."""
+    return [
+        name
+        for name, steps in _DECODERS.items()
+        if not causal or all(hasattr(step, "_stream") for _, step in steps())
+    ]
+
+
+def make_decoder(
+    name: str,
+    *,
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | None = None,
+    tmin: float | None = None,
+    causal: bool = False,
+) -> Pipeline:
+    """Build a named decoder as an ordinary, unfitted ``Pipeline``.
+
+    Parameters
+    ----------
+    name : str
+        One of ``list_decoders()``.
+    sfreq, ch_names, tmin : optional
+        Rate in hertz, channel names and start in seconds. Only bare arrays need them: Epochs
+        and the loaders' trials bring their own.
+    causal : bool, default=False
+        Use no sample later than each output, so that the decoder can run on a stream.
+
+    Examples
+    --------
+    >>> list(make_decoder("tfsp", sfreq=160).named_steps)
+    ['laplacian', 'timefreq', 'classifier']
+    """
+    if name not in list_decoders():
+        raise ValueError(f"There is no decoder {name!r}. Choose from {', '.join(_DECODERS)}.")
+    if causal and name not in list_decoders(causal=True):
+        raise ValueError(
+            f"{name!r} needs whole trials and has no causal form. These have one: "
+            f"{', '.join(list_decoders(causal=True))}."
+        )
+    steps = _DECODERS[name]()
+    steps[0][1].set_params(sfreq=sfreq, ch_names=ch_names, tmin=tmin)
+    for _, step in steps:
+        if "causal" in step.get_params(deep=False):
+            step.set_params(causal=causal)
+    return Pipeline(steps)

@@ -1,0 +1,1 @@
+"""Steps that reduce signals or maps to a matrix of features."""

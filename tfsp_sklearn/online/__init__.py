@@ -1,0 +1,1 @@
+"""Decisions over time: on recorded trials, on chunks, and from Lab Streaming Layer."""

@@ -1,0 +1,68 @@
+"""A fitted pipeline as a chain of streams."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+
+def fitted_steps(decoder: Any) -> list[Any]:
+    """The decoder's estimators in order, nested pipelines opened; it must be fitted."""
+    if not isinstance(decoder, Pipeline):
+        check_is_fitted(decoder)
+        # A fitted search stands for the pipeline that it chose.
+        best = getattr(decoder, "best_estimator_", None)
+        return [decoder] if best is None else fitted_steps(best)
+    check_is_fitted(decoder)
+    steps: list[Any] = []
+    for _, step in decoder.steps:
+        if isinstance(step, Pipeline):
+            steps += fitted_steps(step)
+        elif step not in (None, "passthrough"):
+            steps.append(step)
+    return steps
+
+
+def can_stream(step: Any) -> bool:
+    """Whether the step has a form that looks at no later sample, and is set to it."""
+    return hasattr(step, "_stream") and getattr(step, "causal", True)
+
+
+def check_classifies(steps: list[Any]) -> None:
+    """Refuse a pipeline that does not end in a classifier."""
+    if not hasattr(steps[-1], "classes_"):
+        raise ValueError(f"A decoder must end in a classifier; this one ends in {steps[-1]!r}.")
+
+
+def no_decisions(classifier: Any, n_trials: int) -> tuple[np.ndarray, np.ndarray]:
+    """Empty times and scores of the right shapes."""
+    n_classes = len(classifier.classes_)
+    return np.empty(0), np.empty((n_trials, 0, n_classes) if n_classes > 2 else (n_trials, 0))
+
+
+class Chain:
+    """Fresh state of ``steps``, through which chunks (trial, ..., sample) become decisions."""
+
+    def __init__(self, steps: list[Any], *, sliding: bool) -> None:
+        *transformers, self._classifier = steps
+        self._streams = [step._stream(sliding) for step in transformers]
+        self._decide = self._classifier._stream(sliding)
+        coords = self._classifier.coords_
+        self._sfreq = coords.sfreq
+        self._start = 0.0 if sliding else coords.tmin or 0.0
+        if self._sfreq is None:
+            raise ValueError(
+                f"{type(self._classifier).__name__} was fitted on a bare array, so its decisions "
+                "have no times. Put it directly after this package's steps, or give it sfreq."
+            )
+
+    def push(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Times (step,) and scores (trial, step[, class]) of the decisions that ``chunk`` adds."""
+        for stream in self._streams:
+            if chunk.shape[-1]:
+                chunk = stream(chunk)
+        if not chunk.shape[-1]:
+            return no_decisions(self._classifier, len(chunk))
+        positions, scores = self._decide(chunk)
+        return self._start + positions / self._sfreq, scores

@@ -1,0 +1,74 @@
+"""A decoder's output at each step of recorded trials."""
+
+from typing import Any
+
+import numpy as np
+
+from tfsp_sklearn.classifiers.base import as_decision
+from tfsp_sklearn.core.estimator import TrialEstimator
+from tfsp_sklearn.core.inputs import unwrap
+from tfsp_sklearn.online.chain import Chain, can_stream, check_classifies, fitted_steps
+
+_MIRRORED_STEP = 0.1  # seconds
+
+
+def decision_course(decoder: Any, X: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The decoder's output at each step of each trial, from the data so far.
+
+    With a causal decoder no output depends on a later sample, and ``StreamDecoder`` gives the
+    same. With any other the transform has seen the whole trial and only the classifier is held
+    to the past, as in the papers' online simulations. A classifier with no time axis, such as
+    ``FisherProjector`` or a third party's, judges every 0.1 s the trial so far, mirrored until it
+    has the training length.
+
+    Parameters
+    ----------
+    decoder : fitted Pipeline or classifier
+    X : array of shape (trial, channel, time), Epochs or list of Epochs
+
+    Returns
+    -------
+    times : ndarray of shape (step,)
+        Seconds on the trials' clock: the newest sample behind each output.
+    scores : ndarray of shape (trial, step) or (trial, step, class)
+        As ``decision_function``: for two classes, positive means ``classes_[1]``.
+
+    Examples
+    --------
+    >>> X, y = make_motor_imagery(40, random_state=0)
+    >>> decoder = make_decoder("tfsp", causal=True).fit(X, y)
+    >>> times, scores = decision_course(decoder, X)
+    >>> np.allclose(scores[:, -1], decoder.decision_function(X))
+    True
+    """
+    steps = fitted_steps(decoder)
+    check_classifies(steps)
+    *transformers, classifier = steps
+    if not can_stream(classifier):
+        return _mirrored_course(steps, X)
+    for step in transformers:
+        X = step.transform(X)
+    return Chain([classifier], sliding=False).push(classifier._read(X))
+
+
+def _mirrored_course(steps: list[Any], X: Any) -> tuple[np.ndarray, np.ndarray]:
+    first = steps[0]
+    data, coords = (
+        (first._read(X), first.coords_) if isinstance(first, TrialEstimator) else unwrap(X)
+    )
+    times = coords.times(data.shape[-1])
+    if times is None or coords.sfreq is None:
+        raise ValueError("A course needs the sampling rate. Pass Epochs or labelled trials.")
+    hop = max(1, round(_MIRRORED_STEP * coords.sfreq))
+    newest = np.arange(len(times) - 1, 0, -hop)[::-1]
+    scores = []
+    for sample in newest:
+        missing = (0, len(times) - 1 - sample)
+        features = np.pad(data[..., : sample + 1], ((0, 0), (0, 0), missing), mode="symmetric")
+        for step in steps[:-1]:
+            features = step.transform(features)
+        if hasattr(steps[-1], "decision_function"):
+            scores.append(steps[-1].decision_function(features))
+        else:
+            scores.append(as_decision(steps[-1].predict_proba(features)))
+    return times[newest], np.stack(scores, axis=1)

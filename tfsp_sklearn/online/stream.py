@@ -1,0 +1,142 @@
+"""Decoding a live stream, chunk by chunk."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from tfsp_sklearn.online.chain import (
+    Chain,
+    can_stream,
+    check_classifies,
+    fitted_steps,
+    no_decisions,
+)
+
+
+class StreamDecoder:
+    """Run a fitted causal decoder on chunks of any size.
+
+    Parameters
+    ----------
+    decoder : fitted Pipeline or classifier
+        With ``causal=True``. It is not copied: ``partial_fit`` changes it.
+    sliding : bool, default=False
+        By default decisions follow ``start_trial()`` for one trial's length, and equal that
+        trial's ``decision_course``. With ``sliding=True`` there are no cues: once a trial's length
+        has come, every step judges the latest such stretch, without end and in constant memory.
+
+    Attributes
+    ----------
+    coords : Coords
+        The rate, channel names and trial start that the decoder was fitted on.
+    n_channels : int
+        The channels that a chunk must have, in the order of ``coords.ch_names``.
+    classes : ndarray
+        The decoder's labels.
+
+    Examples
+    --------
+    >>> X, y = make_motor_imagery(40, random_state=0)
+    >>> stream = StreamDecoder(make_decoder("tfsp", causal=True).fit(X, y))
+    >>> stream.start_trial()
+    >>> times, scores = stream.push(X[0, :, :32])
+    >>> times.round(2)
+    array([0. , 0.1, 0.2])
+    """
+
+    def __init__(self, decoder: Any, *, sliding: bool = False) -> None:
+        self._steps = fitted_steps(decoder)
+        check_classifies(self._steps)
+        if leaking := [type(step).__name__ for step in self._steps if not can_stream(step)]:
+            raise ValueError(
+                f"The decoder is not causal: {', '.join(leaking)} may see later samples. Fit one "
+                "from make_decoder(name, causal=True), or set causal=True on its steps and refit."
+            )
+        self.decoder = decoder
+        self.sliding = sliding
+        self.coords = self._steps[0].coords_
+        self.classes = self._steps[-1].classes_
+        self.n_channels, *_, self._trial_length = self._steps[0].trial_shape_
+        self._restart()
+        self._n_awaited = 0
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        """Have the compiled loops loaded before the first real chunk is waiting."""
+        noise = np.random.default_rng(0).normal(size=(1, self.n_channels, self._trial_length))
+        Chain(self._steps, sliding=False).push(noise)
+
+    def _restart(self) -> None:
+        # A snapshot, so that recalibration cannot change the rules in the middle of a trial.
+        steps = self._steps if self.sliding else [*self._steps[:-1], copy.copy(self._steps[-1])]
+        self._chain = Chain(steps, sliding=self.sliding)
+
+    def start_trial(self) -> None:
+        """Mark a cue: the next sample is a trial's first, at the decoder's ``tmin``.
+
+        The filters start afresh, as they did on each training trial. An unfinished trial is
+        abandoned. In sliding mode this restarts the stream and its clock, as after a gap.
+        """
+        self._restart()
+        self._n_awaited = self._trial_length
+
+    def push(self, chunk: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Take the next samples, and return the decisions that they complete.
+
+        Parameters
+        ----------
+        chunk : array of shape (channel, sample)
+            In the unit and channel order of the training trials. A bad one raises an error and
+            changes nothing. Samples outside a trial are ignored, unless the mode is sliding.
+
+        Returns
+        -------
+        times : ndarray of shape (step,)
+            Seconds on the trial's clock; in sliding mode, since the first sample.
+        scores : ndarray of shape (step,) or (step, class)
+            As ``decision_function``.
+        """
+        chunk = self._checked(chunk)
+        if not self.sliding:
+            chunk = chunk[:, : self._n_awaited]
+            self._n_awaited -= chunk.shape[1]
+        if not chunk.shape[1]:
+            times, scores = no_decisions(self._steps[-1], 1)
+        else:
+            times, scores = self._chain.push(chunk[None])
+        return times, scores[0]
+
+    def _checked(self, chunk: Any) -> np.ndarray:
+        chunk = np.asarray(chunk)
+        if chunk.dtype.kind not in "biuf":
+            raise ValueError(f"A chunk must hold real numbers, got dtype {chunk.dtype}.")
+        if chunk.ndim != 2 or len(chunk) != self.n_channels:
+            raise ValueError(
+                f"A chunk must have shape (channel, sample) with {self.n_channels} channels, got "
+                f"{chunk.shape}. Pick the training channels; transpose (sample, channel)."
+            )
+        if not np.isfinite(chunk).all():
+            channel, sample = np.argwhere(~np.isfinite(chunk))[0]
+            name = self.coords.ch_names[channel] if self.coords.ch_names else channel
+            raise ValueError(
+                f"The chunk has NaN or infinity in channel {name}, sample {sample}. It was not "
+                "used: repair it and push it again, or start a new trial."
+            )
+        return np.ascontiguousarray(chunk, dtype=np.float64)
+
+    def partial_fit(self, X: Any, y: Any) -> Self:
+        """Recalibrate the classifier on labelled trials; a trial under way is not affected.
+
+        The steps before it stay as they are. ``X`` is any form of trials that ``fit`` takes.
+        """
+        *transformers, classifier = self._steps
+        if not hasattr(classifier, "partial_fit"):
+            raise ValueError(
+                f"{type(classifier).__name__} has no partial_fit. Fit the decoder again on all "
+                "trials and make a new StreamDecoder, or use the decoder 'tfsp'."
+            )
+        for step in transformers:
+            X = step.transform(X)
+        classifier.partial_fit(X, np.atleast_1d(y))
+        return self

@@ -1,0 +1,79 @@
+"""What the five time-frequency transformers share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.parameters import check_below_nyquist, check_number
+from tfsp_sklearn.core.streaming import Stream
+
+BlockTransform = Callable[[np.ndarray], np.ndarray]
+
+#: Bins of 1 Hz, for the transforms whose resolution does not change with frequency.
+LINEAR_FREQS = tuple(float(freq) for freq in range(1, 33))
+
+
+class TimeFrequencyMap(TrialTransformer):
+    """Signals to amplitudes over frequency and time; a sine of amplitude A reads A.
+
+    A subclass implements ``_offline``, which may see whole trials, and ``_stream``.
+
+    Attributes
+    ----------
+    freqs_ : ndarray of shape (freq,)
+        Centre frequencies in hertz.
+    hop_ : int
+        Input samples from one output to the next; the first output is at the first sample.
+    """
+
+    _blockwise = True
+    _default_freqs: Sequence[float]
+    freqs: Sequence[float] | None
+    step: float | None
+    causal: bool
+    n_jobs: int | None
+
+    def _fit(self, data: np.ndarray, y: Any) -> None:
+        sfreq = self._rate()
+        freqs = np.atleast_1d(self._default_freqs if self.freqs is None else self.freqs)
+        self.freqs_ = np.array([check_number("freqs", freq, above=0) for freq in freqs.tolist()])
+        if not len(self.freqs_) or (np.diff(self.freqs_) <= 0).any():
+            raise ValueError(f"freqs must be one or more rising values, got {self.freqs!r}.")
+        step = 0.0 if self.step is None else check_number("step", self.step, above=0)
+        self.hop_ = max(1, round(step * sfreq))
+        check_below_nyquist("freqs", self._highest_edge(), sfreq)
+        self._require_samples(
+            int(sfreq / self.freqs_[0]), f"one period of {self.freqs_[0]:.3g} Hz in freqs"
+        )
+
+    def _highest_edge(self) -> float:
+        return float(self.freqs_[-1])
+
+    def _transform(self, data: np.ndarray) -> np.ndarray:
+        n_trials, n_channels, n_times = data.shape
+        out = allocate(
+            (n_trials, n_channels, len(self.freqs_), -(-n_times // self.hop_)),
+            "Raise step, give fewer freqs, or pick fewer channels.",
+        )
+        function = self._causal if self.causal else self._offline()
+        row_bytes = 4 * (out[0].nbytes + 8 * n_channels * n_times)
+        map_blocks(function, data, out, n_jobs=self.n_jobs, row_bytes=row_bytes)
+        coords = replace(
+            self.coords_, sfreq=self._rate() / self.hop_, freqs=tuple(self.freqs_.tolist())
+        )
+        return LabelledArray(out, coords)
+
+    def _causal(self, block: np.ndarray) -> np.ndarray:
+        return self._stream(sliding=False)(block)
+
+    def _offline(self) -> BlockTransform:
+        """The function that maps a block of whole trials."""
+        raise NotImplementedError
+
+    def _stream(self, sliding: bool) -> Stream:
+        raise NotImplementedError

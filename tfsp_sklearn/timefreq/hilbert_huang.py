@@ -1,0 +1,165 @@
+"""The Hilbert spectrum of a signal's first intrinsic modes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+
+from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
+from tfsp_sklearn.core.streaming import Baseline, History, Stream, first_on_grid
+from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequencyMap
+from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
+
+_WINDOWS_AT_ONCE = 64
+
+
+def bin_edges(freqs: np.ndarray) -> np.ndarray:
+    """Edges halfway between ``freqs``; a lone bin is 1 Hz wide."""
+    gaps = np.diff(freqs) if len(freqs) > 1 else np.ones(1)
+    return np.r_[freqs[0] - gaps[0] / 2, freqs[:-1] + gaps / 2, freqs[-1] + gaps[-1] / 2]
+
+
+def hilbert_energy(modes: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Squared amplitude and instantaneous frequency in hertz of ``modes`` (..., time)."""
+    n_times = modes.shape[-1]
+    # The padding keeps the end from wrapping into the start.
+    n_fft = fft.next_fast_len(n_times + min(n_times, round(sfreq / 2)))
+    analytic = signal.hilbert(modes, n_fft)[..., :n_times]
+    turns = np.angle(analytic[..., 1:] * analytic[..., :-1].conj())
+    turns = np.concatenate([turns[..., :1], turns, turns[..., -1:]], axis=-1)
+    frequency = (turns[..., 1:] + turns[..., :-1]) * (sfreq / (4 * np.pi))
+    return analytic.real**2 + analytic.imag**2, frequency
+
+
+def hilbert_spectrum(
+    modes: np.ndarray, sfreq: float, edges: np.ndarray, cells: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Root of the energy of ``modes`` (..., mode, time), binned to (..., freq, cell).
+
+    Sample ``t`` adds ``weights[t]`` times its energy to ``cells[t]``, which must rise from 0.
+    """
+    energy, frequency = hilbert_energy(modes.reshape(-1, *modes.shape[-2:]), sfreq)
+    # Two more bins collect what falls below and above the edges.
+    shape = (len(energy), len(edges) + 1, cells[-1] + 1)
+    rows = np.arange(shape[0])[:, None, None]
+    index = (rows * shape[1] + np.searchsorted(edges, frequency, side="right")) * shape[2] + cells
+    binned = np.bincount(index.ravel(), (energy * weights).ravel(), np.prod(shape)).reshape(shape)
+    return np.sqrt(binned[:, 1:-1]).reshape(*modes.shape[:-2], len(edges) - 1, shape[2])
+
+
+class HHTSpectrum(TimeFrequencyMap):
+    """Hilbert-Huang spectrum: each intrinsic mode's energy, binned by instantaneous frequency.
+
+    The transform of Cheng, Huang and Liu. The output has shape (trial, channel, freq, time),
+    and holds the root of the mean energy over each step, which is an amplitude.
+
+    Parameters
+    ----------
+    freqs : list of float, optional
+        Rising bin centres in hertz, with edges halfway between; by default 1, 2, ..., 32.
+    max_imfs : int, default=3
+        Modes to use. Each halves the frequency, roughly, so low-pass wide-band signals first.
+    backend : {"numba", "emd", "eemd", "ceemdan"}, default="numba"
+        Our own sifting, or PyEMD's plain or noise-assisted forms.
+    ensemble_size : int, default=100
+        Noisy copies of each signal for ``"eemd"`` and ``"ceemdan"``.
+    random_state : int, default=0
+        Seed of their noise.
+    step : float or None, default=0.1
+        Seconds between outputs, rounded to whole samples; ``None`` keeps every sample.
+    causal : bool, default=False
+        Use no later sample: at each step decompose the trailing ``window``, and average its
+        energy under a Hann taper, since sifting is least sure at the ends. The lag is half the
+        window. By default whole trials are decomposed.
+    window : float, default=1.0
+        Seconds in that trailing window.
+    n_jobs : int, optional
+        Threads.
+    sfreq, ch_names, tmin : optional
+        Rate in hertz, channel names and start in seconds of a bare array.
+    """
+
+    _default_freqs = LINEAR_FREQS
+
+    def __init__(
+        self,
+        freqs: Sequence[float] | None = None,
+        *,
+        max_imfs: int = 3,
+        backend: str = "numba",
+        ensemble_size: int = 100,
+        random_state: int = 0,
+        step: float | None = 0.1,
+        causal: bool = False,
+        window: float = 1.0,
+        n_jobs: int | None = None,
+        sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
+        tmin: float | None = None,
+    ) -> None:
+        self.freqs = freqs
+        self.max_imfs = max_imfs
+        self.backend = backend
+        self.ensemble_size = ensemble_size
+        self.random_state = random_state
+        self.step = step
+        self.causal = causal
+        self.window = window
+        self.n_jobs = n_jobs
+        self.sfreq = sfreq
+        self.ch_names = ch_names
+        self.tmin = tmin
+
+    def _fit(self, data: np.ndarray, y: Any) -> None:
+        check_integer("max_imfs", self.max_imfs, at_least=1)
+        check_choice("backend", self.backend, ("numba", *PYEMD_METHODS))
+        super()._fit(data, y)
+        if self.causal:
+            check_number("window", self.window, at_least=2 / self.freqs_[-1])
+
+    def _spectrum(self, signals: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if self.backend == "numba":
+            modes = emd(signals, self.max_imfs)
+        else:
+            modes = pyemd_modes(
+                signals,
+                self.max_imfs,
+                self.backend,
+                ensemble_size=self.ensemble_size,
+                seed=self.random_state,
+            )
+        return hilbert_spectrum(modes, self._rate(), bin_edges(self.freqs_), cells, weights)
+
+    def _offline(self) -> BlockTransform:
+        samples = np.arange(self.trial_shape_[-1])
+        nearest = np.minimum((samples + self.hop_ // 2) // self.hop_, samples[-1] // self.hop_)
+        weights = 1 / np.bincount(nearest)[nearest]
+        return lambda block: self._spectrum(block, nearest, weights)
+
+    def _stream(self, sliding: bool) -> Stream:
+        length = round(self.window * self._rate())
+        taper = signal.windows.hann(length + 2)[1:-1]
+        taper /= taper.sum()
+        one_cell = np.zeros(length, dtype=int)
+        baseline, history = Baseline(), History(length - 1, zero_filled=True)
+
+        def push(chunk: np.ndarray) -> np.ndarray:
+            n_before = history.n_seen
+            windows = sliding_window_view(history.extend(baseline(chunk)), length, axis=-1)
+            ends = np.arange(first_on_grid(n_before, self.hop_), chunk.shape[-1], self.hop_)
+            out = np.zeros((*chunk.shape[:-1], len(ends), len(self.freqs_)))
+            n_real = n_before + ends + 1
+            # Sifting the zeros before a stream's start would let the splines swing wide.
+            for step in np.flatnonzero((n_real < length) & (n_real > 1)):
+                real = np.s_[-n_real[step] :]
+                window = windows[..., ends[step], real]
+                out[..., step, :] = self._spectrum(window, one_cell[real], taper[real])[..., 0]
+            for start in range(np.sum(n_real < length), len(ends), _WINDOWS_AT_ONCE):
+                some = np.s_[start : start + _WINDOWS_AT_ONCE]
+                full = windows[..., ends[some], :]
+                out[..., some, :] = self._spectrum(full, one_cell, taper)[..., 0]
+            return out.swapaxes(-1, -2)
+
+        return push
