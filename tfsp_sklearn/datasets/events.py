@@ -11,7 +11,7 @@ import numpy as np
 
 from tfsp_sklearn.datasets.files import Recording
 
-Events = Mapping[str, str] | Mapping[int, str] | Iterable[str | int] | str
+Events = Mapping[str, str] | Mapping[int, str] | Iterable[str | int] | str | int
 
 #: What EEGLAB and BrainVision call a gap in a recording.
 GAP = re.compile(r"boundary$|New Segment/")
@@ -35,7 +35,8 @@ def check_events(events: Events | None) -> dict[str, str] | None:
     if isinstance(events, Mapping):
         wanted = {str(name): str(label) for name, label in events.items()}
     else:
-        wanted = {str(name): str(name) for name in np.atleast_1d(np.array(events, object))}
+        names = events if isinstance(events, Iterable) and not isinstance(events, str) else [events]
+        wanted = {str(name): str(name) for name in names}
     if not wanted:
         raise ValueError("events is empty. Name the events that start trials, or pass None.")
     return wanted
@@ -48,9 +49,8 @@ def find_marks(recording: Recording, path: Path) -> list[Marks]:
         codes = recording.events[:, 2]
         return [Marks(np.arange(len(codes)), [str(names[code]) for code in codes])]
     sources = []
-    if not all(map(_NOT_AN_EVENT.match, recording.annotations.description)):
-        usable = {str(name) for name in recording.annotations.description}
-        listed = [name for name in usable if not _NOT_AN_EVENT.match(name)]
+    annotated = {str(name) for name in recording.annotations.description}
+    if listed := [name for name in annotated if not _NOT_AN_EVENT.match(name)]:
         found, _ = mne.events_from_annotations(
             recording, {name: code for code, name in enumerate(listed)}, regexp=None
         )
