@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.covariance import oas
+from scipy.stats import multivariate_normal
+from sklearn.covariance import shrunk_covariance
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.utils import estimator_checks
 
 from tfsp_sklearn import FisherProjector
-from tfsp_sklearn.features.fisher import oas_shrinkage
+from tfsp_sklearn.features.fisher import SHRINKAGES, held_out_losses
 
 
 def blobs(n_trials, n_features, n_classes, seed=0):
@@ -44,19 +45,51 @@ def test_keeps_j_and_no_other_direction_has_more():
 
 
 @pytest.mark.parametrize("n_features", [4, 40])
-def test_automatic_shrinkage_equals_scikit_learns_oas(n_features):
+def test_shrinks_the_covariance_of_the_standardised_features(n_features):
     X, y = blobs(12, n_features, 2)
     Z = X / np.sqrt((X[y == 0].var(axis=0) + X[y == 1].var(axis=0)) / 2 + X.var(axis=0) / 12)
     means = np.array([Z[y == label].mean(axis=0) for label in (0, 1)])
-    covariance, shrinkage = oas(Z - means[y])
-    expected = (Z - means.mean(axis=0)) @ np.linalg.solve(covariance, means[1] - means[0])
     fisher = FisherProjector().fit(X, y)
-    assert_allclose(fisher.shrinkage_, shrinkage)
+    covariance = shrunk_covariance(np.cov((Z - means[y]).T, bias=True), fisher.shrinkage_[0])
+    expected = (Z - means.mean(axis=0)) @ np.linalg.solve(covariance, means[1] - means[0])
     assert_allclose(fisher.decision_function(X), expected)
 
 
-def test_a_sphere_is_shrunk_fully():
-    assert oas_shrinkage(np.eye(3), 10, 3) == 1
+@pytest.mark.parametrize("n_features", [3, 14])
+def test_held_out_losses_equal_a_literal_leave_one_out(n_features):
+    X, _ = blobs(9, n_features, 1)
+    groups, sizes = np.repeat([0, 1], [3, 6]), np.repeat([3, 6], [3, 6])
+
+    def residuals(kept):
+        means = np.array([X[kept & (groups == group)].mean(axis=0) for group in (0, 1)])
+        return (X - means[groups]) / np.sqrt(sizes)[:, None]
+
+    full = residuals(np.ones(9, bool))
+    sphere = np.sum(full**2) / n_features * np.eye(n_features)
+    expected = np.zeros(len(SHRINKAGES))
+    for trial in range(9):
+        kept = np.arange(9) != trial
+        others, deviation = residuals(kept)[kept], residuals(kept)[trial] * np.sqrt(sizes[trial])
+        for index, shrinkage in enumerate(SHRINKAGES):
+            covariance = ((1 - shrinkage) * others.T @ others + shrinkage * sphere) / 2
+            expected[index] -= 2 * multivariate_normal(cov=covariance).logpdf(deviation) / 9
+    left, lengths, _ = np.linalg.svd(full, full_matrices=False)
+    found = held_out_losses(left * lengths, sizes, n_features)
+    assert_allclose(found + n_features * np.log(np.pi), expected, rtol=1e-6)
+
+
+def test_one_wild_trial_does_not_decide_the_shrinkage():
+    X, y = np.random.default_rng(0).normal(size=(260, 20)), np.arange(260) % 2
+    X[:, 0] += 5 * y
+    X[3] = -200
+    assert FisherProjector().fit(X[:60], y[:60]).score(X[60:], y[60:]) > 0.85
+
+
+def test_finds_a_small_difference_between_nearly_equal_features():
+    X, y = np.random.default_rng(0).normal(size=(240, 6)), np.arange(240) % 2
+    X = X[:, :1] + 0.01 * X
+    X[:, 1] += 0.06 * y
+    assert FisherProjector().fit(X[:40], y[:40]).score(X[40:], y[40:]) > 0.95
 
 
 def test_shrinkage_helps_with_twelve_records():

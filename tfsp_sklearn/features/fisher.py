@@ -4,6 +4,7 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from scipy.stats import trim_mean
 from sklearn.base import ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -13,6 +14,8 @@ from tfsp_sklearn.core.estimator import Estimator
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.features.base import ROUNDING
 
+SHRINKAGES = np.logspace(-6, 0, 49)
+_TRIMMED = 0.1  # left out at each end, or one dead trial would decide the shrinkage
 _COPY_DECIMALS = 8  # standardised features that agree this far are one feature
 
 
@@ -26,11 +29,22 @@ def fisher_criterion(projection: np.ndarray, target: np.ndarray) -> float:
     return float(divide_or_zero(distance, max(own.var() + rest.var(), ROUNDING * distance)))
 
 
-def oas_shrinkage(scatter: np.ndarray, n_trials: float, n_features: int) -> float:
-    """Oracle approximating shrinkage of a scatter matrix, which may lack its null space."""
-    squares, trace = np.sum(scatter**2), np.trace(scatter)
-    numerator = squares + trace**2
-    return float(numerator / max(numerator, (n_trials + 1) * (squares - trace**2 / n_features)))
+def held_out_losses(residuals: np.ndarray, sizes: np.ndarray, n_features: int) -> np.ndarray:
+    """For each of ``SHRINKAGES``, how unlikely the trials are under the other trials' scatter.
+
+    The loss is the trimmed mean of twice the negative Gaussian log-likelihood, but for a constant.
+    ``residuals`` (trial, axis) square to the scatter; ``sizes`` has each trial's group size.
+    """
+    spectrum, axes = np.linalg.eigh(residuals.T @ residuals)
+    ridge = SHRINKAGES * spectrum.sum() / n_features
+    shrunk = np.outer(spectrum, 1 - SHRINKAGES) + ridge
+    log_determinant = np.log(shrunk).sum(axis=0) + (n_features - len(spectrum)) * np.log(ridge)
+    # A trial alone in its group has no residual. Leaving out any other is a rank-one update.
+    distance = ((residuals @ axes) ** 2 @ (1 / shrunk))[sizes > 1]
+    n = sizes[sizes > 1, None]
+    remainder = 1 - (1 - SHRINKAGES) * n / (n - 1) * distance
+    held_out_distance = np.sum(1 / n) * n**3 / (n - 1) ** 2 * distance / remainder
+    return log_determinant + trim_mean(np.log(remainder) + held_out_distance, _TRIMMED)
 
 
 def fisher_direction(
@@ -48,9 +62,8 @@ def fisher_direction(
     if np.trace(scatter) <= ROUNDING * n_features:
         return difference, 1.0  # no spread to learn from, as with one trial in each class
     if shrinkage is None:
-        # A small group makes the sum of two covariances as uncertain as two small groups would.
-        n_trials = 4 / (1 / len(own) + 1 / len(rest))
-        shrinkage = oas_shrinkage(scatter, n_trials, n_features)
+        sizes = np.repeat([len(own), len(rest)], [len(own), len(rest)])
+        shrinkage = float(SHRINKAGES[held_out_losses(residuals, sizes, n_features).argmin()])
     ridge = max(shrinkage, ROUNDING) * np.trace(scatter) / n_features
     shrunk = (1 - shrinkage) * scatter + ridge * np.eye(len(scatter))
     return np.linalg.solve(shrunk, difference), shrinkage
@@ -89,9 +102,9 @@ class FisherProjector(
     Parameters
     ----------
     shrinkage : "auto" or float from 0 to 1, default="auto"
-        How far the scatter of the standardised features is drawn towards a sphere. "auto" is the
-        oracle approximating shrinkage; 0 is the paper's discriminant, which needs more trials
-        than features to be of use.
+        How far the scatter of the standardised features is drawn towards a sphere. "auto"
+        maximises the leave-one-out likelihood; 0 is the paper's discriminant, which needs more
+        trials than features to be of use.
 
     Attributes
     ----------
