@@ -1,0 +1,185 @@
+import json
+import logging
+import subprocess
+import sys
+from importlib.metadata import version
+
+import mne
+import numpy as np
+import pytest
+
+from tfsp_sklearn import BandFilter, LeaveFourOut, cli, compare, list_decoders, make_decoder
+from tfsp_sklearn.datasets import load_graz, make_motor_imagery, read_trials
+
+
+@pytest.fixture
+def tfsp(capsys, monkeypatch):
+    """Runs ``tfsp compare`` and gives its status, output and errors."""
+    # MNE prints its warnings as well once its logger has a file handler, and pytest adds one.
+    monkeypatch.setattr(logging.getLogger("mne"), "disabled", True)
+
+    def run(*arguments):
+        capsys.readouterr()
+        return cli.main(["compare", *map(str, arguments)]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def report(tfsp):
+    def run(*arguments):
+        status, out, err = tfsp(*arguments, "--json")
+        assert (status, err) == (0, "")
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return run
+
+
+@pytest.fixture
+def recording(tmp_path):
+    """Writes simulated trials of 3 s end to end, as a continuous file."""
+
+    def write(name="run_raw.fif", ch_names=("C3", "Cz", "C4"), **simulation):
+        X, y = make_motor_imagery(24, ch_names=ch_names, duration=3, random_state=0, **simulation)
+        raw = mne.io.RawArray(np.hstack(X), mne.create_info(list(ch_names), X.sfreq, "eeg"))
+        raw.set_annotations(mne.Annotations(3 * np.arange(24), 0, y)).save(tmp_path / name)
+        return tmp_path / name
+
+    return write
+
+
+def test_with_no_argument_every_decoder_runs_on_simulated_data(tfsp):
+    status, out, err = tfsp()
+    assert (status, err) == (0, "")
+    assert "simulated" in out.splitlines()[0]
+    rows = [line.split() for line in out.split("\n\n")[1].splitlines()[1:]]
+    assert sorted(row[0] for row in rows) == sorted(list_decoders())
+    accuracies = [float(row[1]) for row in rows]
+    assert accuracies == sorted(accuracies, reverse=True)
+    assert accuracies[0] > 0.7
+
+
+@pytest.mark.parametrize(("option", "cv"), [(3, 3), ("leave-four-out", LeaveFourOut())])
+def test_options_reach_the_library(report, recording, option, cv):
+    file = recording()
+    printed = report(
+        *(file, "--events", "left=L", "right=R", "--tmin", 0.5, "--tmax", 2.5, "--band", 8, 30),
+        *("--decoders", "tfsp", "--cv", option, "--seed", 4),
+    )
+    X, y = read_trials(file, tmin=0.5, tmax=2.5, band=(8, 30))
+    expected = compare("tfsp", X, y, cv=cv, random_state=4, progress=False)
+    for column in ("accuracy", "roc_auc", "mutual_information"):
+        assert printed["results"][0][column] == pytest.approx(expected.loc["tfsp", column])
+    assert printed["data"]["classes"] == {"L": 12, "R": 12}
+    assert (printed["data"]["tmin"], printed["data"]["tmax"]) == (0.5, 2.5)
+    assert printed["cv"]["n_folds"] == expected.attrs["n_folds"]
+
+
+def test_the_seed_changes_the_scores_and_jobs_do_not(report):
+    first, parallel, other = (
+        report("--decoders", "tfsp", *more)["results"][0]["mutual_information"]
+        for more in ((), ("--jobs", 2), ("--seed", 1))
+    )
+    assert first == pytest.approx(parallel)
+    assert first != pytest.approx(other)
+
+
+def test_a_decoder_that_does_not_apply_gets_a_note(tfsp, report, recording):
+    arguments = (recording(n_classes=3), "--tmax", 2.5, "--decoders", "band-integral,tfsp")
+    skipped, ran = report(*arguments)["results"]
+    assert (skipped["accuracy"], ran["note"]) == (None, "")
+    assert ran["accuracy"] > 0
+    assert f"band-integral: {skipped['note']}" in " ".join(tfsp(*arguments)[1].split())
+
+
+def test_lost_trials_are_one_line_of_warning(tfsp, recording):
+    status, out, err = tfsp(recording(), "--tmax", 3.5, "--decoders", "tfsp", "--json")
+    assert (status, json.loads(out)["data"]["n_trials"]) == (0, 23)
+    assert err.startswith("tfsp: warning: ")
+    assert "1 of 24 trials" in err
+    assert err.count("\n") == 1
+
+
+def assert_fails(outcome, status, cause):
+    assert outcome[:2] == (status, "")
+    assert outcome[2].startswith("tfsp: error: ")
+    assert outcome[2].count("\n") == 1
+    assert cause in outcome[2]
+
+
+def test_bad_data_end_with_one_line(tfsp, recording, tmp_path):
+    file, three = recording(), recording("three_raw.fif", n_classes=3)
+    (tmp_path / "junk.edf").write_text("junk")
+    for arguments, cause in [
+        ([tmp_path / "absent.edf"], "does not exist"),
+        ([tmp_path / "junk.edf"], "junk.edf cannot be read"),
+        ([file, recording("fast_raw.fif", sfreq=160)], "sampling rate differs"),
+        ([file, recording("fewer_raw.fif", ["C3", "C4"])], "channels differ"),
+        ([file, "--events", "left", "up"], "'left' (12), 'right' (12)"),
+        ([file, "--events", "left"], "only one class"),
+        ([three, "--decoders", "band-integral"], "No decoder applies"),
+        (["--graz", tmp_path], "bbci.de"),
+        (["--physionet", 0], "subject must be"),
+        (["--tmin", 5], "--tmin (5)"),
+        (["--band", 8, 90], "Nyquist"),
+    ]:
+        assert_fails(tfsp(*arguments, "--tmax", 2.5), 1, cause)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--decoders csp", "choose from tfsp"),
+        ("--cv 1", "number of folds"),
+        ("--cv official", "needs the Graz data"),
+        ("a.edf --physionet 1", "only one source"),
+        ("a.mat b.mat", "give only one"),
+        ("--events T1", "--events applies only"),
+        ("a.edf --events T1=", "EVENT=LABEL"),
+        ("a.edf --events T1=a T1=b", "two labels"),
+        ("--runs 4", "needs --physionet"),
+        ("--jobs 0", "--jobs"),
+        ("--seed -1", "--seed"),
+        ("--tmax soon", "'soon'"),
+    ],
+)
+def test_usage_errors(tfsp, arguments, cause):
+    assert_fails(tfsp(*arguments.split()), 2, cause)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("chart.docx", "extension"), ("absent/chart.png", "no folder")]
+)
+def test_the_plot_file_is_checked_before_the_data_are_read(tfsp, tmp_path, name, cause):
+    assert_fails(tfsp(tmp_path / "absent.edf", "--plot", tmp_path / name), 1, cause)
+
+
+def test_version_from_a_new_process():
+    command = [sys.executable, "-m", "tfsp_sklearn", "--version"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert (printed.stdout, printed.stderr) == (f"tfsp {version('tfsp-sklearn')}\n", "")
+
+
+def test_graz_file_on_the_official_split(report, data_dir):
+    file = data_dir / "graz" / "BCIcomp2dataset3.mat"
+    printed = report(file, "--cv", "official", "--decoders", "tfsp", "--band", 6, 35)
+    train, test = (
+        (BandFilter(6, 35).fit_transform(X)[..., 384:], y)
+        for X, y in (load_graz(file, subset=subset) for subset in ("train", "test"))
+    )
+    decoder = make_decoder("tfsp", sfreq=128, ch_names=["C3", "Cz", "C4"], tmin=3).fit(*train)
+    assert printed["results"][0]["accuracy"] == pytest.approx(decoder.score(*test))
+    assert printed["data"]["tmin"] == 3
+
+
+def test_physionet_by_subject_equals_its_files(report, data_dir):
+    files = sorted(data_dir.rglob("S007R*.edf"))
+    by_subject, by_file = (
+        report(*source, "--decoders", "tfsp")
+        for source in (
+            ("--physionet", 7, "--path", data_dir),
+            (*files, "--events", "T1=left", "T2=right", "--tmin", 0, "--tmax", 3),
+        )
+    )
+    assert by_file["data"]["classes"] == {"left": 23, "right": 22}
+    assert by_subject["results"][0]["roc_auc"] == pytest.approx(by_file["results"][0]["roc_auc"])
