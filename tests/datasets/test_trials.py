@@ -237,14 +237,33 @@ def test_a_missing_package_is_named(tmp_path, monkeypatch):
         read_trials(file, tmax=2)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    ("encoding", "declared"), [("utf-8-sig", "UTF-8"), ("utf-16", "UTF-8"), ("cp1252", "ANSI")]
+)
 @pytest.mark.parametrize("newline", ["\r\n", "\r", " \n"])
-def test_brainvision_text_as_editors_save_it(tmp_path, encoding, newline):
+def test_brainvision_text_as_editors_save_it(tmp_path, encoding, declared, newline):
     header = write(tmp_path / "séance.vhdr")
     for file in (header, header.with_suffix(".vmrk")):
         text = file.read_text("utf-8").replace("S  1", "gauche é").replace("\n", newline)
-        file.write_bytes(text.encode(encoding))
-    assert_read(header, {"gauche é": "left", "S2": "right"})
+        file.write_text(text.replace("=UTF-8", f"={declared}"), encoding, newline="")
+    assert_read(header, {"gauche e\N{COMBINING ACUTE ACCENT}": "left", "S2": "right"})
+
+
+def test_brainvision_headers_that_break_the_format(tmp_path):
+    text = write(header := tmp_path / "a.vhdr").read_text("utf-8")
+    header.write_text(text, "cp1252")
+    with pytest.warns(UserWarning, match="not the UTF-8 that it declares"):
+        assert_read(header, {"S1": "left", "S2": "right"})
+    for wrong, message in [("=binary", "'binary'"), ("=BINARY\nDataPoints=3000", "2000 of 3000")]:
+        header.write_text(text.replace("=BINARY", wrong), "utf-8")
+        with pytest.raises(ValueError, match=message):
+            read_trials(header, tmax=2)
+    header.write_text(f"; a note above the title\n{text}", "utf-8")
+    assert_read(header, {"S1": "left", "S2": "right"})
+    with header.with_suffix(".vmrk").open("a") as markers:
+        markers.write("Mk9=Stimu")
+    with pytest.raises(ValueError, match=r"'Mk9=Stimu' in a\.vmrk"):
+        read_trials(header, tmax=2)
 
 
 def test_brainvision_files_that_were_renamed_or_lost(tmp_path):

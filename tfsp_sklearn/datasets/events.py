@@ -1,6 +1,7 @@
 """The events of a recording, and which of them start trials of which class."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -79,7 +80,7 @@ def matching(request: str, names: Iterable[str]) -> set[str]:
 
 
 def _tags(name: str) -> set[str]:
-    return set("".join(name.split()).split("/"))
+    return set("".join(unicodedata.normalize("NFC", name).split()).split("/"))
 
 
 def label_marks(
