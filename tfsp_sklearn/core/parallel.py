@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -20,11 +21,20 @@ def n_threads(n_jobs: int | None) -> int:
     if n_jobs is None:
         return 1
     wanted = int(n_jobs) if n_jobs > 0 else max(1, cpu_count() + 1 + int(n_jobs))
-    if not get_active_backend()[0].nesting_level:
+    if not get_active_backend()[0].nesting_level and not _in_dask_task():
         return wanted
     # loky and Dask hand each worker process its share of the cores in this variable.
     share = os.environ.get("OMP_NUM_THREADS", "") if multiprocessing.parent_process() else ""
     return min(wanted, max(1, int(share)) if share.isdigit() else 1)
+
+
+def _in_dask_task() -> bool:
+    """joblib counts no nesting on Dask, so ask Dask itself, if it is in use."""
+    try:
+        sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError):
+        return False
+    return True
 
 
 def map_blocks(
