@@ -21,6 +21,7 @@ from tfsp_sklearn.core.inputs import check_finite, merge_coords, stated_coords, 
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.core.targets import Folds, encode_labels
+from tfsp_sklearn.decoders import list_decoders, make_decoder
 from tfsp_sklearn.evaluation.metrics import continuous_output, mutual_information
 
 _COLUMNS = (
@@ -127,8 +128,6 @@ def _read_trials(X: Any, y: Any, stated: Coords) -> tuple[np.ndarray, Coords, np
 
 
 def _name_estimators(decoders: Any, coords: Coords) -> dict[str, Any]:
-    from tfsp_sklearn.decoders import list_decoders, make_decoder
-
     if decoders is None:
         decoders = list_decoders()
     if isinstance(decoders, str) or hasattr(decoders, "fit") or not isinstance(decoders, Iterable):
