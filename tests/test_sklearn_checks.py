@@ -25,6 +25,10 @@ ESTIMATORS = [
     tfsp.GaborSpectrum(causal=True, **FAST_WAVE),
     tfsp.HHTSpectrum(**FAST_WAVE),
     tfsp.DegreeOfImagery(band=None, channels=(0, 1), sfreq=10.0),
+    tfsp.LPCFeatures(order=1),
+    tfsp.BandPowerFeatures(log=True, sfreq=8.0),
+    tfsp.WaveletFeatures(level=1),
+    tfsp.FisherProjector(),
     tfsp.TFSPTemplateClassifier(),
     tfsp.TFSPTemplateClassifier("pruning"),
     tfsp.TFSPVotingClassifier(),
@@ -34,6 +38,7 @@ ESTIMATORS = [
     tfsp.DOIClassifier(cv=2),
     tfsp.DOIClassifier("rbf", cv=2),
     tfsp.DOIClassifier("sign"),
+    tfsp.TFSPFusionClassifier((1.0, 4.0), sfreq=10.0),
 ]
 
 

@@ -3,14 +3,19 @@
 from collections.abc import Callable, Sequence
 
 from sklearn.base import BaseEstimator
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 
 from tfsp_sklearn.classifiers.arbitration import ArbitratedClassifier
 from tfsp_sklearn.classifiers.band_integral import BandIntegralClassifier
+from tfsp_sklearn.classifiers.fusion.classifier import TFSPFusionClassifier
 from tfsp_sklearn.classifiers.imagery import DOIClassifier
 from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
 from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
+from tfsp_sklearn.features.band_power import BandPowerFeatures
+from tfsp_sklearn.features.fisher import FisherProjector
 from tfsp_sklearn.features.imagery import DegreeOfImagery
+from tfsp_sklearn.features.lpc import LPCFeatures
+from tfsp_sklearn.features.wavelet import WaveletFeatures
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 from tfsp_sklearn.preprocessing.laplacian import SurfaceLaplacian
 from tfsp_sklearn.timefreq.bionic import BionicScalogram
@@ -67,6 +72,24 @@ def _gabor() -> Steps:
     return [("timefreq", GaborSpectrum(_MU_BINS))]
 
 
+def _fisher(features: BaseEstimator) -> Steps:
+    return [
+        ("laplacian", SurfaceLaplacian("large", picks=("C3", "Cz", "C4"), strict=False)),
+        ("filter", BandFilter(None, 50.0, order=10, design="ellip", strict=False)),
+        ("features", features),
+        ("classifier", FisherProjector()),
+    ]
+
+
+def _lpc() -> BaseEstimator:
+    # The paper's amplifier removed the offset, which would otherwise swamp the coefficients.
+    return LPCFeatures(remove_mean=True)
+
+
+def _psd() -> BaseEstimator:
+    return BandPowerFeatures(log=True)
+
+
 _DECODERS: dict[str, Callable[[], Steps]] = {
     "tfsp": lambda: _envelopes(TFSPTemplateClassifier()),
     "tfsp-pruned": lambda: _envelopes(TFSPTemplateClassifier("pruning")),
@@ -83,6 +106,11 @@ _DECODERS: dict[str, Callable[[], Steps]] = {
     "doi-hht": lambda: _imagery(_hilbert_huang(), "linear"),
     "doi-gabor": lambda: _imagery(_gabor(), "linear"),
     "doi-sign": lambda: _imagery(_gabor(), "sign"),
+    "fisher-lpc": lambda: _fisher(_lpc()),
+    "fisher-psd": lambda: _fisher(_psd()),
+    "fisher-joint": lambda: _fisher(FeatureUnion([("lpc", _lpc()), ("psd", _psd())])),
+    "fisher-dwt": lambda: _fisher(WaveletFeatures()),
+    "fusion": lambda: [("classifier", TFSPFusionClassifier())],
 }
 
 

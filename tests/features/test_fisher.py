@@ -6,7 +6,9 @@ from sklearn.covariance import shrunk_covariance
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.utils import estimator_checks
 
-from tfsp_sklearn import FisherProjector
+from tests.support import assert_same_scores
+from tfsp_sklearn import BandFilter, FisherProjector, make_decoder
+from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.features.fisher import SHRINKAGES, held_out_losses
 
 
@@ -151,3 +153,16 @@ def test_column_names_are_checked():
 def test_refuses_a_bad_shrinkage(shrinkage):
     with pytest.raises(ValueError, match="shrinkage must be"):
         FisherProjector(shrinkage).fit(*blobs(8, 2, 2))
+
+
+@pytest.mark.parametrize("name", ["fisher-lpc", "fisher-psd", "fisher-joint", "fisher-dwt"])
+@pytest.mark.parametrize(("sfreq", "filtered"), [(64, False), (100, True), (128, True)])
+def test_decoders_take_short_trials_with_emptied_bands(name, sfreq, filtered):
+    X, y = make_motor_imagery(
+        120, ch_names=["C3", "C4"], sfreq=sfreq, duration=1, cue=0, erd=0.95, random_state=0
+    )
+    X = np.array(BandFilter(8, 32, order=8).fit_transform(X) if filtered else X)
+    small, large = (make_decoder(name, sfreq=sfreq).fit(k * X[:60], y[:60]) for k in (1e-6, 1e6))
+    expected = small.decision_function(1e-6 * X[60:])
+    assert_same_scores(large.decision_function(1e6 * X[60:]), expected)
+    assert large.score(1e6 * X[60:], y[60:]) > 0.7
