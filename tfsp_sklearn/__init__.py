@@ -2,6 +2,7 @@
 
 from tfsp_sklearn.classifiers.arbitration import ArbitratedClassifier
 from tfsp_sklearn.classifiers.band_integral import BandIntegralClassifier
+from tfsp_sklearn.classifiers.fusion.classifier import TFSPFusionClassifier
 from tfsp_sklearn.classifiers.imagery import DOIClassifier
 from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
 from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
@@ -53,6 +54,7 @@ __all__ = [
     "MorletScalogram",
     "StreamDecoder",
     "SurfaceLaplacian",
+    "TFSPFusionClassifier",
     "TFSPTemplateClassifier",
     "TFSPVotingClassifier",
     "WaveletFeatures",
