@@ -4,6 +4,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
+import joblib
 import mne
 import numpy as np
 import pytest
@@ -76,10 +77,11 @@ def test_options_reach_the_library(report, recording, option, cv):
 
 
 def test_the_seed_changes_the_scores_and_jobs_do_not(report):
-    first, parallel, other = (
-        report("--decoders", "tfsp", *more)["results"][0]["mutual_information"]
-        for more in ((), ("--jobs", 2), ("--seed", 1))
-    )
+    with joblib.parallel_config("threading"):
+        first, parallel, other = (
+            report("--decoders", "tfsp", *more)["results"][0]["mutual_information"]
+            for more in ((), ("--jobs", 2), ("--seed", 1))
+        )
     assert first == pytest.approx(parallel)
     assert first != pytest.approx(other)
 

@@ -1,5 +1,6 @@
 import sys
 
+import edfio
 import mne
 import numpy as np
 import pybv
@@ -65,6 +66,11 @@ def test_formats_under_any_name(tmp_path, suffix, spell):
     assert_read(str(folder / f"séance 1.2{spell(suffix)}"), events)
 
 
+def test_compressed_fif_in_upper_case(tmp_path):
+    make_raw().save(tmp_path / "a_raw.fif.gz")
+    assert_read((tmp_path / "a_raw.fif.gz").rename(tmp_path / "B.FIF.GZ"))
+
+
 def test_events_name_their_own_classes_by_default(tmp_path):
     file = write(tmp_path / "a.fif")
     assert read_trials(file, tmax=1)[1].tolist() == ["T1", "T2", "T2", "T1"]
@@ -82,6 +88,19 @@ def test_stimulus_channel_gives_labels_and_only_good_eeg_is_kept(tmp_path):
     assert_read(tmp_path / "both.fif")
     file = write(tmp_path / "stimulus.fif", raw.set_annotations(None))
     assert read_trials(file, tmax=1)[1].tolist() == ["1", "2", "2", "1"]
+
+
+def test_biosemi_status_bits_are_not_events(tmp_path):
+    status = np.full(2000, 2.0**16)
+    status[STARTS] += CODES
+    full = (-(2**23), 2**23 - 1)
+    signals = [
+        edfio.BdfSignal(1e6 * row, 100, label=name, physical_dimension="uV")
+        for name, row in zip(NAMES, DATA, strict=True)
+    ]
+    signals.append(edfio.BdfSignal(status, 100, label="Status", physical_range=full))
+    edfio.Bdf(signals).write(tmp_path / "a.bdf")
+    assert_read(tmp_path / "a.bdf", {1: "left", 2: "right"})
 
 
 def test_epoched_fif(tmp_path):
@@ -276,6 +295,16 @@ def test_brainvision_files_that_were_renamed_or_lost(tmp_path):
     (tmp_path / "new.eeg").unlink()
     with pytest.raises(ValueError, match=r"needs old\.eeg in the same folder"):
         read_trials(tmp_path / "new.vhdr", tmax=2)
+
+
+@pytest.mark.parametrize("suffix", [".bdf", ".set"])
+def test_real_files_cut_short(data_dir, tmp_path, suffix):
+    content = (data_dir / "formats" / f"A01T-mini-real{suffix}").read_bytes()
+    (file := tmp_path / f"a{suffix.upper()}").write_bytes(content)
+    assert read_trials(file, events=32766, tmax=3)[0].shape == (1, 8, 751)
+    file.write_bytes(content[:50_000])
+    with pytest.raises(ValueError, match=r"is truncated|cannot be read"):
+        read_trials(file, events=32766, tmax=3)
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".bdf", ".set", ".vhdr"])

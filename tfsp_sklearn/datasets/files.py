@@ -2,10 +2,12 @@
 
 import os
 import re
+import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import mne
@@ -90,6 +92,9 @@ def _read(path: Path) -> Recording:
             return read_brainvision(header)
     if suffix == ".vhdr":
         return read_brainvision(path)
+    if suffix == ".gz" and path.suffix != suffix:  # MNE unpacks only the lower-case spelling
+        with TemporaryDirectory() as folder:
+            return _read(Path(shutil.copyfile(path, Path(folder, path.name.lower()))))
     try:
         return mne.io.read_raw(path, preload=True)
     except (TypeError, ValueError) as error:
