@@ -10,6 +10,20 @@ matplotlib.use("Agg")
 mne.set_log_level("WARNING")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as failed")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    # Whether a network namespace can be made is up to the machine.
+    excused = hasattr(report, "wasxfail") or item.get_closest_marker("namespace")
+    if report.skipped and not excused and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", report.longrepr[-1]
+    return report
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of public recordings."""

@@ -43,11 +43,14 @@ ESTIMATORS = [
 
 
 def expected_failures(estimator):
+    if isinstance(estimator, tfsp.Crop):
+        return {"check_fit2d_1feature": "The error gives the trial's length in seconds."}
     return {}
 
 
 @parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
-def test_sklearn_check(estimator, check):
+def test_sklearn_check(estimator, check, monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # else the array API check skips
     check(estimator)
 
 

@@ -1,10 +1,12 @@
 """A tuned support vector machine, kept as plain arrays."""
 
+import warnings
 from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn import config_context
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
 from tfsp_sklearn.core.targets import Folds
@@ -13,6 +15,8 @@ _PENALTIES = (0.01, 0.1, 1.0, 10.0, 100.0)
 _GAMMAS = (0.1, 1.0, 10.0)
 # Far below libsvm's default, so that rounding in the input cannot show in the scores.
 _TOLERANCE = 1e-9
+# libsvm caches the kernel in single precision, and on one of low rank may circle the optimum.
+_STEPS_PER_TRIAL = 500
 
 
 def kernel_matrix(a: np.ndarray, b: np.ndarray, gamma: float | None) -> np.ndarray:
@@ -29,9 +33,13 @@ def dual_solution(
     n_classes = codes.max() + 1
     targets = [1] if n_classes == 2 else range(n_classes)
     coefficients, intercepts = np.zeros((len(gram), len(targets))), np.empty(len(targets))
+    svc = SVC(C=penalty, kernel="precomputed", tol=tolerance, max_iter=_STEPS_PER_TRIAL * len(gram))
     for machine, target in enumerate(targets):
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            svc = SVC(C=penalty, kernel="precomputed", tol=tolerance).fit(gram, codes == target)
+        with (
+            config_context(assume_finite=True, skip_parameter_validation=True),
+            warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        ):
+            svc.fit(gram, codes == target)
         coefficients[svc.support_, machine] = svc.dual_coef_[0]
         intercepts[machine] = svc.intercept_[0]
     return coefficients, intercepts
@@ -40,7 +48,7 @@ def dual_solution(
 def tune(
     features: np.ndarray, codes: np.ndarray, folds: Folds, *, rbf: bool
 ) -> tuple[float, float | None]:
-    """The penalty C and the gamma with the best accuracy over ``folds``; of equals, the smoothest."""
+    """The C and gamma with the best accuracy over ``folds``; of equals, the smoothest."""
     if not folds:
         return 1.0, 1.0 if rbf else None
     n_right = {}
