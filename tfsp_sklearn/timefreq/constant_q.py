@@ -17,6 +17,7 @@ from tfsp_sklearn.timefreq.fft_bank import FFTBank
 CONSTANT_Q_FREQS = tuple(6 * (8 / 7) ** k for k in range(13))
 
 _DIED_AWAY = 3e-3  # of an impulse response's slowest component
+_DRIFT = 1 / 16  # of a band's centre; a high-pass there takes 0.2 % of the amplitude
 
 
 def band_edges(freqs: np.ndarray, q: float) -> np.ndarray:
@@ -48,7 +49,10 @@ def _analytic_sections(freqs: tuple[float, ...], q: float, order: int) -> np.nda
     for freq in freqs:
         sections = signal.butter(order, freq / (2 * q), output="sos", fs=1).astype(complex)
         sections[0, :3] *= 2
-        bank.append(sections * np.tile(np.exp(2j * np.pi * freq * np.arange(3)), 2))
+        sections *= np.tile(np.exp(2j * np.pi * freq * np.arange(3)), 2)
+        # A shifted low-pass has no zero at 0 Hz, and electrodes drift by millivolts.
+        drift = signal.butter(1, _DRIFT * freq, "highpass", output="sos", fs=1)
+        bank.append(np.vstack([drift, sections]))
     return np.array(bank)
 
 
@@ -98,8 +102,9 @@ class ConstantQEnvelopes(TimeFrequencyMap):
     step : float or None, default=0.1
         Seconds between outputs, rounded to whole samples; ``None`` keeps every sample.
     causal : bool, default=False
-        Use no later sample: each band is a Butterworth low-pass shifted up to its centre, and
-        lags by about ``0.83 q / freq`` seconds at order 4. By default the filters are zero-phase.
+        Use no later sample: each band is a Butterworth low-pass shifted up to its centre, after
+        a first-order high-pass at a sixteenth of it, and lags by about ``0.83 q / freq`` seconds
+        at order 4. By default the filters are zero-phase.
     n_jobs : int, optional
         Threads.
     sfreq, ch_names, tmin : optional
@@ -142,6 +147,9 @@ class ConstantQEnvelopes(TimeFrequencyMap):
         check_number("q", self.q, above=0.5)
         check_integer("order", self.order, at_least=1)
         super()._fit(data, y)
+        # As for a Morlet wavelet of q cycles. A narrower band would only ring at the trial's ends.
+        response = self.q / (2 * np.pi * self.freqs_[0])
+        self._require_samples(int(response * self._rate()), f"bands as narrow as q={self.q:g}")
 
     def _highest_edge(self) -> float:
         return float(band_edges(self.freqs_, self.q).max())

@@ -1,18 +1,22 @@
 """The Hilbert spectrum of a signal's first intrinsic modes."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
+from sklearn.utils import check_random_state
 
+from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
 from tfsp_sklearn.core.streaming import Baseline, History, Stream, first_on_grid
 from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
 
 _WINDOWS_AT_ONCE = 64
+_LONGEST_WINDOW = 10  # trials
 
 
 def bin_edges(freqs: np.ndarray) -> np.ndarray:
@@ -65,8 +69,8 @@ class HHTSpectrum(TimeFrequencyMap):
         Our own sifting, or PyEMD's plain or noise-assisted forms.
     ensemble_size : int, default=100
         Noisy copies of each signal for ``"eemd"`` and ``"ceemdan"``.
-    random_state : int, default=0
-        Seed of their noise.
+    random_state : int, RandomState or None, default=0
+        Seed of their noise. A generator, or ``None``, is asked for one seed in ``fit``.
     step : float or None, default=0.1
         Seconds between outputs, rounded to whole samples; ``None`` keeps every sample.
     causal : bool, default=False
@@ -79,6 +83,11 @@ class HHTSpectrum(TimeFrequencyMap):
         Threads.
     sfreq, ch_names, tmin : optional
         Rate in hertz, channel names and start in seconds of a bare array.
+
+    Attributes
+    ----------
+    seed_ : int
+        The seed with which every signal's noise starts.
     """
 
     _default_freqs = LINEAR_FREQS
@@ -90,7 +99,7 @@ class HHTSpectrum(TimeFrequencyMap):
         max_imfs: int = 3,
         backend: str = "numba",
         ensemble_size: int = 100,
-        random_state: int = 0,
+        random_state: int | np.random.RandomState | None = 0,
         step: float | None = 0.1,
         causal: bool = False,
         window: float = 1.0,
@@ -115,11 +124,21 @@ class HHTSpectrum(TimeFrequencyMap):
     def _fit(self, data: np.ndarray, y: Any) -> None:
         check_integer("max_imfs", self.max_imfs, at_least=1)
         check_choice("backend", self.backend, ("numba", *PYEMD_METHODS))
+        check_integer("ensemble_size", self.ensemble_size, at_least=1)
+        seed: Any = self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        self.seed_ = check_integer("random_state", seed, at_least=0)
         super()._fit(data, y)
         if self.causal:
             check_number("window", self.window, at_least=2 / self.freqs_[-1])
+            if self.window * self._rate() > _LONGEST_WINDOW * data.shape[-1]:
+                raise ValueError(
+                    f"window={self.window!r} is many times a trial's length. Give it in seconds."
+                )
 
     def _spectrum(self, signals: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        signals = centre(signals)  # an offset would sway the rule that ends the sifting
         if self.backend == "numba":
             modes = emd(signals, self.max_imfs)
         else:
@@ -128,7 +147,7 @@ class HHTSpectrum(TimeFrequencyMap):
                 self.max_imfs,
                 self.backend,
                 ensemble_size=self.ensemble_size,
-                seed=self.random_state,
+                seed=self.seed_,
             )
         return hilbert_spectrum(modes, self._rate(), bin_edges(self.freqs_), cells, weights)
 
@@ -146,10 +165,12 @@ class HHTSpectrum(TimeFrequencyMap):
         baseline, history = Baseline(), History(length - 1, zero_filled=True)
 
         def push(chunk: np.ndarray) -> np.ndarray:
-            n_before = history.n_seen
-            windows = sliding_window_view(history.extend(baseline(chunk)), length, axis=-1)
+            n_before, samples = history.n_seen, history.extend(baseline(chunk))
             ends = np.arange(first_on_grid(n_before, self.hop_), chunk.shape[-1], self.hop_)
             out = np.zeros((*chunk.shape[:-1], len(ends), len(self.freqs_)))
+            if not len(ends):
+                return out.swapaxes(-1, -2)
+            windows = sliding_window_view(samples, length, axis=-1)
             n_real = n_before + ends + 1
             # Sifting the zeros before a stream's start would let the splines swing wide.
             for step in np.flatnonzero((n_real < length) & (n_real > 1)):
