@@ -53,3 +53,23 @@ def leave_out_own_trial(
         (size * xp - xx) / (size - 1),
     )
     return left_out
+
+
+def pairs_without_each_trial(
+    pairs: np.ndarray, sums: np.ndarray, codes: np.ndarray, class_counts: np.ndarray
+) -> np.ndarray:
+    """The templates' sums with each other (6, trial, class, class, part), each trial left out.
+
+    ``pairs`` are those sums with all trials in, and ``sums`` the trials' with the templates.
+    """
+    p, pp = leave_out_own_trial(sums, codes, class_counts)[3:5]
+    # Without a trial, its class's template P is P + pull (P - x).
+    others = class_counts[codes] - 1
+    pull = divide_or_zero(np.ones(len(codes)), others)[:, None, None]
+    with_own = (1 + pull) * pairs[5, codes] - pull * sums[5]
+    products = np.repeat(pairs[5][None], len(codes), axis=0)
+    trials = np.arange(len(codes))
+    products[trials, codes] = products[trials, :, codes] = with_own
+    products[trials, codes, codes] = pp[trials, codes]
+    rows, columns = (p[:, :, None], pp[:, :, None]), (p[:, None], pp[:, None])
+    return np.stack(np.broadcast_arrays(pairs[0], *rows, *columns, products))

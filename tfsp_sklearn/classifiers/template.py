@@ -7,10 +7,18 @@ import numpy as np
 from sklearn.utils import Tags
 
 from tfsp_sklearn.classifiers.base import TrialClassifier, as_decision, with_classifier_tags
-from tfsp_sklearn.classifiers.correlation import correlation, leave_out_own_trial, pattern_sums
+from tfsp_sklearn.classifiers.correlation import (
+    correlation,
+    leave_out_own_trial,
+    pairs_without_each_trial,
+    pattern_sums,
+)
 from tfsp_sklearn.core.arithmetic import class_means, divide_or_zero
 from tfsp_sklearn.core.parameters import check_choice, check_number
 from tfsp_sklearn.core.targets import codes_among, encode_labels
+
+#: The values tried for C0, from 1 down: close together near 1, where templates are often alike.
+CANDIDATE_CORRELATIONS = np.cos(np.radians(np.arange(180)))
 
 _FEWEST_KEPT = 2  # one envelope's correlation cannot see a difference in level
 
@@ -27,23 +35,34 @@ def deletion_scores(sums: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return right_with.sum() - right_without.sum(axis=0)
 
 
-def template_similarity(templates: np.ndarray) -> np.ndarray:
-    """For each envelope, the correlation of the two least alike class templates; 1 if flat."""
-    pairs = correlation(pattern_sums(templates, templates, "e"))
-    first, second = np.triu_indices(len(templates), k=1)
-    return np.where(np.ptp(templates, axis=-1).any(axis=0), pairs[first, second].min(axis=0), 1.0)
+def template_similarity(pairs: np.ndarray) -> np.ndarray:
+    """The correlation (..., envelope) of the two least alike class templates; 1 if all are flat.
+
+    ``pairs`` holds the sums (6, ..., class, class, envelope) of each template with each.
+    """
+    correlations = correlation(pairs)
+    first, second = np.triu_indices(pairs.shape[-2], k=1)
+    lowest = correlations[..., first, second, :].min(axis=-2)
+    # Only a flat template does not correlate with itself.
+    return np.where(correlations.any(axis=(-3, -2)), lowest.clip(-1, 1), 1.0)
 
 
-def best_max_correlation(sums: np.ndarray, similarity: np.ndarray, codes: np.ndarray) -> float:
-    """The C0 with the best accuracy under ``sums``; of equals, the one that keeps the most."""
-    order = np.argsort(similarity, kind="stable")
-    verdicts = correlation(sums[..., order].cumsum(axis=-1)).argmax(axis=1)
-    n_right = (verdicts == codes[:, None]).sum(axis=0)
-    limits = similarity[order]
-    # No threshold cuts between equal similarities.
-    cuts = np.flatnonzero(np.diff(limits, append=np.inf) > 1e-9)
-    cuts = cuts[cuts >= min(_FEWEST_KEPT, len(limits)) - 1][::-1]
-    return float(limits[cuts[n_right[cuts].argmax()]])
+def pruning_scores(
+    sums: np.ndarray, pairs: np.ndarray, codes: np.ndarray, class_counts: np.ndarray
+) -> np.ndarray:
+    """For each candidate C0, the trials that method I gets right when each is left out.
+
+    The trial is left out of the similarities too. Otherwise its own noise picks envelopes that
+    favour it, and a C0 that keeps little but noise looks best.
+    """
+    similarity = template_similarity(pairs_without_each_trial(pairs, sums, codes, class_counts))
+    order = np.argsort(similarity, axis=-1, kind="stable")[None, :, None]
+    ranked = np.take_along_axis(leave_out_own_trial(sums, codes, class_counts), order, axis=-1)
+    is_right = correlation(ranked.cumsum(axis=-1)).argmax(axis=1) == codes[:, None]
+    n_kept = np.array(
+        [np.sort(row).searchsorted(CANDIDATE_CORRELATIONS, "right") for row in similarity]
+    )
+    return (np.take_along_axis(is_right, n_kept - 1, axis=1) & (n_kept >= _FEWEST_KEPT)).sum(axis=0)
 
 
 class TFSPTemplateClassifier(TrialClassifier):
@@ -63,7 +82,9 @@ class TFSPTemplateClassifier(TrialClassifier):
     min_weight : float, default=0.5
         Envelopes that end below this weight are dropped, unless that would drop all.
     max_correlation : float, optional
-        Method I's C0. By default the one with the best leave-one-out training accuracy.
+        Method I's C0: envelopes whose templates correlate above it are dropped, unless that
+        would drop all. By default the one with the best leave-one-out training accuracy, and of
+        equals the highest.
 
     Attributes
     ----------
@@ -77,6 +98,10 @@ class TFSPTemplateClassifier(TrialClassifier):
         Rewards less fines, with ``"deletion"``.
     max_correlation_ : float
         C0, with ``"pruning"``.
+    similarity_ : ndarray of shape (channel, freq)
+        With ``"pruning"``: the correlation of each envelope's two least alike templates.
+    pruning_scores_ : ndarray of shape (180,)
+        When C0 is learned: the left-out trials that are right at C0 = cos 0, 1, ..., 179 degrees.
     """
 
     def __init__(
@@ -95,14 +120,15 @@ class TFSPTemplateClassifier(TrialClassifier):
     def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
         """Recalibrate: add trials to the templates, and screen them to update the weights.
 
-        ``classes`` lists all labels; the first call needs it only if ``y`` lacks some. Method
-        I keeps the C0 of the first call.
+        ``classes`` lists all labels; the first call needs it only if ``y`` lacks some. Each
+        trial is screened once, against the templates as its own call leaves them.
         """
         if not self.__sklearn_is_fitted__():
             self._fit_and_read(X, y, partial(self._fit_first_batch, classes=classes))
             return self
         if classes is not None and not np.array_equal(np.unique(classes), self.classes_):
             raise ValueError(f"classes={classes!r} differs from the first call's {self.classes_}.")
+        self._check_parameters()
         data = self._read(X)
         self._check_layout(data, self.coords_, y)
         self._update(data, codes_among(y, self.classes_))
@@ -112,19 +138,24 @@ class TFSPTemplateClassifier(TrialClassifier):
         self.classes_, _ = encode_labels(y if classes is None else classes)
         self._fit(data, codes_among(y, self.classes_))
 
-    def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
+    def _check_parameters(self) -> None:
         check_choice("weighting", self.weighting, ("deletion", "pruning", "uniform"))
         check_number("reward", self.reward, at_least=0)
         check_number("min_weight", self.min_weight, at_least=0)
         if self.max_correlation is not None:
             check_number("max_correlation", self.max_correlation, at_least=-1)
+
+    def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
+        self._check_parameters()
         self.class_count_ = np.zeros(len(self.classes_), dtype=int)
         self.templates_ = np.zeros((len(self.classes_), *data.shape[1:]))
         self.deletion_scores_ = np.zeros(data.shape[1:3], dtype=int)
+        self.pruning_scores_ = np.zeros(len(CANDIDATE_CORRELATIONS), dtype=int)
         self.max_correlation_ = self.max_correlation
         self._update(data, codes)
 
     def _update(self, data: np.ndarray, codes: np.ndarray) -> None:
+        # Nothing changes in place, since a stream in mid-trial holds the arrays as they were.
         new_counts = np.bincount(codes, minlength=len(self.classes_))
         self.class_count_ = self.class_count_ + new_counts
         share = divide_or_zero(new_counts, self.class_count_)[:, None, None, None]
@@ -138,12 +169,18 @@ class TFSPTemplateClassifier(TrialClassifier):
             weights += self.reward * self.deletion_scores_
             weights[weights < self.min_weight] = 0
         elif self.weighting == "pruning":
-            similarity = template_similarity(_envelopes(self.templates_))
-            if self.max_correlation_ is None:
-                left_out = leave_out_own_trial(sums, codes, self.class_count_)
-                self.max_correlation_ = best_max_correlation(left_out, similarity, codes)
-            weights *= similarity.reshape(weights.shape) <= self.max_correlation_
+            self._learn_pruning(sums, codes)
+            weights *= self.similarity_ <= self.max_correlation_
         self.weights_ = weights if weights.any() else np.ones_like(weights)
+
+    def _learn_pruning(self, sums: np.ndarray, codes: np.ndarray) -> None:
+        pairs = pattern_sums(_envelopes(self.templates_), _envelopes(self.templates_), "e")
+        self.similarity_ = template_similarity(pairs).reshape(self.templates_.shape[1:3])
+        self.max_correlation_ = self.max_correlation
+        if self.max_correlation is None:
+            scores = pruning_scores(sums, pairs, codes, self.class_count_)
+            self.pruning_scores_ = self.pruning_scores_ + scores
+            self.max_correlation_ = float(CANDIDATE_CORRELATIONS[self.pruning_scores_.argmax()])
 
     def correlations(self, X: Any) -> np.ndarray:
         """Each trial's correlation with each weighted template, of shape (trial, class)."""
