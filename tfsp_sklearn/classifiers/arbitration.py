@@ -96,6 +96,12 @@ class ArbitratedClassifier(TrialClassifier):
         self.freqs = freqs
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
+        for name, kind in (
+            ("template", TFSPTemplateClassifier),
+            ("integral", BandIntegralClassifier),
+        ):
+            if not isinstance(method := getattr(self, name), kind | None):
+                raise ValueError(f"{name} must be a {kind.__name__} or None, got {method!r}.")
         correlations, difference = np.zeros((len(data), 2)), np.zeros(len(data))
         for train, test in inner_folds(codes, check_integer("cv", self.cv, at_least=2)):
             self._fit_methods(data[train], codes[train])

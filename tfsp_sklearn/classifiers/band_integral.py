@@ -96,9 +96,12 @@ class BandIntegralClassifier(TrialClassifier):
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
         n_channels = data.shape[1]
         wanted = range(n_channels) if self.channels is None else self.channels
-        channels = channel_indices(wanted, self.coords_, n_channels)
-        if len(set(channels)) < 2:
-            raise ValueError("Band integrals compare two channels; there is one (n_features=1).")
+        channels = list(dict.fromkeys(channel_indices(wanted, self.coords_, n_channels)))
+        if len(channels) < 2:
+            raise ValueError(
+                f"Band integrals compare two channels, and channels={self.channels!r} leaves "
+                f"{len(channels)} of n_features={n_channels}. Give two or more."
+            )
         bands = bands_within(self.band, self.coords_, data.shape[2])
         envelopes = data[:, np.array(channels)[:, None], bands]
         searches = {
@@ -115,9 +118,11 @@ class BandIntegralClassifier(TrialClassifier):
         if self.quantile is not None and check_number("quantile", self.quantile, at_least=0) >= 1:
             raise ValueError(f"quantile must be below 1, got {self.quantile!r}.")
         quantiles = _QUANTILES if self.quantile is None else (self.quantile,)
+        levels = np.quantile(envelopes, quantiles)
         # Just above the quantile, so that rounding cannot decide on an amplitude equal to it.
-        levels = np.quantile(envelopes, quantiles) * (1 + 1e-9)
-        return [float(level) if q else 0.0 for q, level in zip(quantiles, levels, strict=True)]
+        levels += 1e-9 * np.abs(levels)
+        lowest = 0.0 if envelopes.min() >= 0 else -np.inf  # a map of logarithms has no floor
+        return [float(level) if q else lowest for q, level in zip(quantiles, levels, strict=True)]
 
     def _difference(self, data: np.ndarray) -> np.ndarray:
         pair = counted(data[:, self.channels_][:, :, self.bands_], self.threshold_)
