@@ -48,7 +48,7 @@ def _band_integral() -> Steps:
 
 def _voting(transform: Callable[..., BaseEstimator], weighting: str = "majority") -> Steps:
     return [
-        ("laplacian", SurfaceLaplacian(drop_peripheral=True, strict=False)),
+        ("laplacian", SurfaceLaplacian("large", drop_peripheral=True, strict=False)),
         ("timefreq", transform(step=_CELL / 2)),
         ("classifier", TFSPVotingClassifier(weighting, cell=_CELL)),
     ]

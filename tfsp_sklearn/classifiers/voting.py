@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from numpy.lib.stride_tricks import sliding_window_view
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone, is_classifier
 
 from tfsp_sklearn.classifiers.base import TrialClassifier, as_decision
 from tfsp_sklearn.core.arithmetic import centre, class_means, divide_or_zero, unit_length
 from tfsp_sklearn.core.parallel import n_threads
 from tfsp_sklearn.core.parameters import check_choice, check_number
+from tfsp_sklearn.core.streaming import History, ScoreStream
 
 _ABSTAINS = -1
+_FEWEST_TO_CORRELATE = 3  # channels; two always correlate at 1 or -1
 _ROUNDING = 1e-12  # scores this close, relative to their size, are a tie
 
 
@@ -24,7 +26,7 @@ def nearest_template(cells: np.ndarray, templates: np.ndarray, metric: str) -> n
     if metric == "correlation":
         directions = unit_length(centre(templates, axis=1), axis=1)
         closeness = np.einsum("ncft,kcft->knft", cells, directions)
-        size = np.abs(cells[:, 0])
+        size = np.sqrt(np.einsum("ncft,ncft->nft", cells, cells))
     else:
         closeness = np.einsum("ncft,kcft->knft", cells, templates)
         size = np.einsum("kcft,kcft->kft", templates, templates)[:, None]
@@ -53,8 +55,9 @@ class TFSPVotingClassifier(TrialClassifier):
     cell : float, optional
         Seconds that a cell averages, rounded to whole steps of the map; cells overlap by half.
         The paper's is 0.055. By default each step is a cell.
-    metric : {"euclidean", "correlation"}, default="euclidean"
-        The distance to the class templates. Correlation needs three channels or more.
+    metric : {"auto", "correlation", "euclidean"}, default="auto"
+        The distance to the class templates. Correlation ignores a trial's overall amplitude, and
+        needs three channels or more; ``"auto"`` takes it where there are, and else the other.
     exponent : float, default=4.0
         How sharply accuracy weighting favours the best cells.
     estimator : classifier, optional
@@ -73,6 +76,10 @@ class TFSPVotingClassifier(TrialClassifier):
         Each cell's votes.
     cell_times_ : ndarray of shape (cell,) or None
         The cells' centres in seconds, if the rate is known.
+    cell_steps_ : int
+        Steps of the map in one cell.
+    metric_ : str
+        The distance in use.
     templates_ : ndarray of shape (class, channel, freq, cell)
         The class means.
     estimators_ : list of list of classifier
@@ -84,7 +91,7 @@ class TFSPVotingClassifier(TrialClassifier):
         weighting: str = "majority",
         *,
         cell: float | None = None,
-        metric: str = "euclidean",
+        metric: str = "auto",
         exponent: float = 4.0,
         estimator: Any = None,
         n_jobs: int | None = None,
@@ -101,7 +108,8 @@ class TFSPVotingClassifier(TrialClassifier):
         self.tmin = tmin
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
-        self._check_parameters(data.shape[1])
+        self._check_parameters()
+        self.metric_ = self._metric(data.shape[1])
         self.cell_steps_ = 1
         if self.cell is not None:
             self.cell_steps_ = max(
@@ -121,15 +129,26 @@ class TFSPVotingClassifier(TrialClassifier):
         weighted = self.weighting == "accuracy" and weights.any()
         self.cell_weights_ = weights if weighted else np.ones_like(weights)
 
-    def _check_parameters(self, n_channels: int) -> None:
+    def _check_parameters(self) -> None:
         check_choice("weighting", self.weighting, ("majority", "accuracy"))
-        check_choice("metric", self.metric, ("euclidean", "correlation"))
+        check_choice("metric", self.metric, ("auto", "correlation", "euclidean"))
         check_number("exponent", self.exponent, above=0)
-        if self.metric == "correlation" and n_channels < 3 and self.estimator is None:
+        is_instance = isinstance(self.estimator, BaseEstimator)
+        if self.estimator is not None and not (is_instance and is_classifier(self.estimator)):
+            raise ValueError(
+                f"estimator must be a classifier such as SVC(), or None, got {self.estimator!r}."
+            )
+
+    def _metric(self, n_channels: int) -> str:
+        can_correlate = n_channels >= _FEWEST_TO_CORRELATE
+        if self.metric == "auto":
+            return "correlation" if can_correlate else "euclidean"
+        if self.metric == "correlation" and not can_correlate and self.estimator is None:
             raise ValueError(
                 f"metric='correlation' needs three channels or more, and there are {n_channels}. "
                 "Use metric='euclidean'."
             )
+        return self.metric
 
     def _fit_estimators(self, cells: np.ndarray, codes: np.ndarray) -> None:
         self.cell_scales_ = np.sqrt(np.mean(cells**2, axis=(0, 1)))
@@ -152,24 +171,47 @@ class TFSPVotingClassifier(TrialClassifier):
         cells /= self.cell_steps_
         return cells
 
-    def _votes(self, cells: np.ndarray) -> np.ndarray:
-        n_cells = cells.shape[-1]
+    def _votes(self, cells: np.ndarray, first: int = 0) -> np.ndarray:
+        """The class (trial, freq, cell) that each cell votes for, from cell ``first`` on."""
+        span = slice(first, first + cells.shape[-1])
         if self.estimator is None:
-            return nearest_template(cells, self.templates_[..., :n_cells], self.metric)
-        scaled = divide_or_zero(cells, self.cell_scales_[:, :n_cells])
+            return nearest_template(cells, self.templates_[..., span], self.metric_)
+        scaled = divide_or_zero(cells, self.cell_scales_[:, span])
         votes = np.empty((len(cells), *cells.shape[2:]), dtype=int)
         for band, cell in np.ndindex(*cells.shape[2:]):
-            votes[:, band, cell] = self.estimators_[band][cell].predict(scaled[:, :, band, cell])
+            estimator = self.estimators_[band][first + cell]
+            votes[:, band, cell] = estimator.predict(scaled[:, :, band, cell])
         return votes
 
-    def _course(self, data: np.ndarray) -> np.ndarray:
+    def _tally(self, data: np.ndarray, first: int) -> np.ndarray:
+        """Votes (trial, step, class) cast at each step; ``data`` begins with cell ``first``."""
         n_times, n_classes = data.shape[-1], len(self.classes_)
         tally = np.zeros((len(data), n_times, n_classes))
         if n_times >= self.cell_steps_:
-            votes = self._votes(self._cells(data))
-            weights = self.cell_weights_[:, : votes.shape[-1]]
+            votes = self._votes(self._cells(data), first)
+            weights = self.cell_weights_[:, first : first + votes.shape[-1]]
             # A cell votes once its last step has come.
             for code in range(n_classes):
                 counts = ((votes == code) * weights).sum(axis=1)
                 tally[:, self.cell_steps_ - 1 :: self._cell_hop(), code] = counts
-        return as_decision(tally.cumsum(axis=1)) / self.cell_weights_.sum()
+        return tally
+
+    def _course(self, data: np.ndarray) -> np.ndarray:
+        return self._stream(sliding=False)(data)[1]
+
+    def _stream(self, sliding: bool) -> ScoreStream:
+        if sliding:
+            # Each step moves all data to other cells, so no vote can be kept.
+            return super()._stream(sliding)
+        history, counted = History(self.cell_steps_ - 1), np.zeros((1, 1, 1))
+
+        def push(chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            nonlocal counted
+            n_seen, n_new, hop = history.n_seen, chunk.shape[-1], self._cell_hop()
+            n_voted = max(0, (n_seen - self.cell_steps_) // hop + 1)
+            waiting = history.extend(chunk)[..., n_voted * hop - n_seen - n_new :]
+            totals = counted + self._tally(waiting, n_voted)[:, -n_new:].cumsum(axis=1)
+            counted = totals[:, -1:]
+            return n_seen + np.arange(n_new), as_decision(totals) / self.cell_weights_.sum()
+
+        return push
