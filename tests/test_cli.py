@@ -3,11 +3,13 @@ import logging
 import subprocess
 import sys
 from importlib.metadata import version
+from unittest import mock
 
 import joblib
 import mne
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from tfsp_sklearn import BandFilter, LeaveFourOut, cli, compare, list_decoders, make_decoder
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery, read_trials
@@ -154,6 +156,18 @@ def test_usage_errors(tfsp, arguments, cause):
 )
 def test_the_plot_file_is_checked_before_the_data_are_read(tfsp, tmp_path, name, cause):
     assert_fails(tfsp(tmp_path / "absent.edf", "--plot", tmp_path / name), 1, cause)
+
+
+@pytest.mark.parametrize(("name", "start"), [("é chart.PNG", b"\x89PNG"), ("chart.pdf", b"%PDF")])
+def test_the_chart_shows_the_printed_scores(report, recording, tmp_path, name, start):
+    options = ("--tmax", 2.5, "--decoders", "band-integral", "tfsp", "--plot", tmp_path / name)
+    with mock.patch.object(Figure, "savefig", autospec=True, side_effect=Figure.savefig) as save:
+        inapplicable, scored = report(recording(n_classes=3), *options)["results"]
+    assert (tmp_path / name).read_bytes().startswith(start)
+    (ax,) = save.call_args.args[0].axes
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["tfsp", "band-integral"]
+    assert inapplicable["accuracy"] is None
+    assert [line.get_xdata()[0] for line in ax.lines] == [scored["accuracy"], 1 / 3]
 
 
 def test_version_from_a_new_process():

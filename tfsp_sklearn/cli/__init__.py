@@ -63,7 +63,7 @@ def _compare(options: Namespace) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     if options.plot:
-        save_plot(table, options.plot)
+        save_plot(table, y, options.plot)
 
 
 def _say(kind: str, message: object) -> None:

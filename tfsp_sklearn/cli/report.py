@@ -104,12 +104,13 @@ def check_plot_file(file: Path) -> None:
         raise ValueError(f"--plot {file} cannot be written. Choose another name or folder.")
 
 
-def save_plot(table: pd.DataFrame, file: Path) -> None:
+def save_plot(table: pd.DataFrame, y: np.ndarray, file: Path) -> None:
     """Draw the comparison without a display, and save it."""
     from matplotlib.figure import Figure
 
-    from tfsp_sklearn.viz import plot_comparison
+    from tfsp_sklearn.viz.comparison import chart_size, plot_comparison
 
-    figure = Figure(figsize=(7, 1.6 + 0.3 * len(table)), layout="constrained")
-    plot_comparison(table, ax=figure.subplots())
+    figure = Figure(figsize=chart_size(table), layout="constrained")
+    largest_class = np.unique(y, return_counts=True)[1].max()
+    plot_comparison(table, chance=largest_class / len(y), ax=figure.subplots())
     figure.savefig(file, dpi=150)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from sklearn.dummy import DummyClassifier
+
+from tests.viz.drawn import ticks
+from tfsp_sklearn import compare, viz
+
+
+@pytest.fixture(scope="module")
+def table(fit):
+    """With three classes, which band-integral does not take."""
+    _, X, y = fit("tfsp", 3)
+    names = ("band-integral", "fisher-psd", "tfsp")
+    decoders = {"guess": DummyClassifier(), **dict(zip(names, names, strict=True))}
+    return compare(decoders, X, y, cv=2, progress=False)
+
+
+@pytest.mark.parametrize(
+    ("metric", "best"),
+    [("accuracy", max), ("roc_auc", max), ("mutual_information", max), ("fit_time", min)],
+)
+def test_each_dot_is_its_rows_score_and_the_best_is_on_top(table, metric, best):
+    ax = viz.plot_comparison(table, metric)
+    names, (values, rows) = ticks(ax.yaxis), ax.lines[0].get_data()
+    assert {names[row]: value for row, value in zip(rows, values, strict=True)} == dict(
+        table[metric].dropna()
+    )
+    assert ax.yaxis_inverted()
+    assert values[0] == best(values)
+    assert ax.get_xlim()[0] <= values.min() <= values.max() <= ax.get_xlim()[1]
+
+
+def test_intervals_and_chance(table):
+    ax = viz.plot_comparison(table, chance=0.1)
+    for (low, row), (high, _) in ax.collections[0].get_segments():
+        expected = table.loc[ticks(ax.yaxis)[int(row)]]
+        assert (low, high) == (expected.accuracy_low, expected.accuracy_high)
+    assert ax.lines[1].get_xdata()[0] == 0.1
+    assert ax.get_xlim()[0] < 0.1
+
+
+@pytest.mark.parametrize("metric", ["accuracy", "fit_time"])
+@pytest.mark.parametrize("rows", [["band-integral", "tfsp"], ["band-integral"]])
+def test_a_decoder_that_did_not_apply_is_last_and_says_so(table, rows, metric):
+    ax = viz.plot_comparison(table.loc[rows], metric)
+    ax.figure.canvas.draw()
+    assert ticks(ax.yaxis)[-1] == "band-integral"
+    assert (ax.texts[-1].get_text(), ax.texts[-1].xy[1]) == ("does not apply", len(rows) - 1)
+
+
+def test_missing_and_infinite_scores_are_written_out(table):
+    table = table.assign(mutual_information=[np.nan, np.nan, 0.25, np.inf])
+    ax = viz.plot_comparison(table, "mutual_information")
+    assert [text.get_text() for text in ax.texts] == ["inf", "0.250", "no score", "does not apply"]
+
+
+def test_bad_input(table):
+    for other in (table.iloc[:0], table[["accuracy"]], [0.5]):
+        with pytest.raises(ValueError, match="rows from compare"):
+            viz.plot_comparison(other)
+    with pytest.raises(ValueError, match="metric must be one of"):
+        viz.plot_comparison(table, "note")
