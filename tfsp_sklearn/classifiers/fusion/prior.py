@@ -16,6 +16,7 @@ _MOTOR_SITES = ("C3", "Cz", "C4")
 _MOTOR_REACH = 0.04  # metres
 _MOTOR_GAIN = 0.5  # mean and spread of a sensorimotor channel's log amplitude
 _BAND_SPREAD = 0.7  # of a band's log amplitude; kinds, windows and noise have 1
+_WIDEST_SHIFT = 4.0  # of any logarithm, so that a wild line search cannot make the kernel singular
 _SMALLEST_MODE = 0.01  # of the largest; rougher patterns over the cells are left out
 
 
@@ -50,7 +51,8 @@ class Prior:
     """Gaussian weights (cell, feature): correlated over cells, with amplitudes yet to be learned.
 
     The log amplitudes of the cells, those of the features and the log variance of the noise,
-    in a row, are ``centre + design @ u``, where the hyperparameters ``u`` are standard normal.
+    in a row, are ``centre + design @ u``, softly limited. The hyperparameters ``u`` are standard
+    normal.
     """
 
     modes: np.ndarray  # (mode, cell); modes.T @ modes is the correlation
@@ -60,8 +62,15 @@ class Prior:
     def at(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The modes times the cells' amplitudes, the features' amplitudes, and the noise."""
         n_cells = self.modes.shape[1]
-        values = np.exp(self.centre + self.design @ u)
+        values = np.exp(self.centre + _WIDEST_SHIFT * self._shifts(u))
         return self.modes * values[:n_cells], values[n_cells:-1], values[-1]
+
+    def gradient(self, u: np.ndarray, by_logarithms: np.ndarray) -> np.ndarray:
+        """The gradient in ``u`` of a function with the given gradient in the logarithms."""
+        return (by_logarithms * (1 - self._shifts(u) ** 2)) @ self.design
+
+    def _shifts(self, u: np.ndarray) -> np.ndarray:
+        return np.tanh(self.design @ u / _WIDEST_SHIFT)
 
 
 def make_prior(features: np.ndarray, freqs: np.ndarray, proximity: np.ndarray) -> Prior:

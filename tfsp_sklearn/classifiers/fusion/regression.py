@@ -23,10 +23,12 @@ def _precision(projected: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
     kernel = projected @ projected.T
     kernel -= kernel.mean(axis=0)
     kernel -= kernel.mean(axis=1, keepdims=True)
-    identity = np.eye(len(kernel))
-    factor = linalg.cho_factor(kernel + noise * identity)
-    log_determinant = 2 * np.log(np.diag(factor[0])).sum() - np.log(noise)
-    return linalg.cho_solve(factor, identity) - 1 / (noise * len(kernel)), log_determinant
+    # The constant direction gets a typical variance, so that taking it out cancels no digits.
+    n_trials, typical = len(kernel), np.diag(kernel).mean()
+    identity = np.eye(n_trials)
+    factor = linalg.cho_factor(kernel + noise * identity + typical / n_trials)
+    log_determinant = 2 * np.log(np.diag(factor[0])).sum() - np.log(noise + typical)
+    return linalg.cho_solve(factor, identity) - 1 / ((noise + typical) * n_trials), log_determinant
 
 
 def negative_log_evidence(
@@ -48,7 +50,7 @@ def negative_log_evidence(
     by_features = np.einsum("tmf,tmf->f", by_projected, projected.reshape(by_projected.shape))
     by_projected *= amplitudes
     by_cells = ((by_projected @ features.swapaxes(1, 2)).sum(axis=0) * modes).sum(axis=0)
-    return value, np.r_[by_cells, by_features, noise * np.trace(by_kernel) / 2] @ prior.design
+    return value, prior.gradient(u, np.r_[by_cells, by_features, noise * np.trace(by_kernel) / 2])
 
 
 def learn_hyperparameters(prior: Prior, features: np.ndarray, targets: np.ndarray) -> np.ndarray:
