@@ -29,3 +29,9 @@ def assert_same_scores(actual, expected, tolerance=1e-6):
     assert actual.shape == expected.shape
     assert np.ptp(expected) > 0
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.ptp(expected))
+
+
+def in_chunks(stream, signal, cuts):
+    """The times and scores that a ``StreamDecoder`` gives for ``signal``, split at ``cuts``."""
+    decisions = [stream.push(chunk) for chunk in np.split(np.asarray(signal), cuts, axis=1)]
+    return tuple(np.concatenate(parts) for parts in zip(*decisions, strict=True))

@@ -24,6 +24,7 @@ from tfsp_sklearn.features.lpc import LPCFeatures
 from tfsp_sklearn.features.wavelet import WaveletFeatures
 from tfsp_sklearn.online.course import decision_course
 from tfsp_sklearn.online.cursor import cursor_gain, cursor_path
+from tfsp_sklearn.online.lsl import run_lsl
 from tfsp_sklearn.online.stream import StreamDecoder
 from tfsp_sklearn.preprocessing.crop import Crop
 from tfsp_sklearn.preprocessing.filtering import BandFilter
@@ -69,6 +70,7 @@ __all__ = [
     "make_decoder",
     "mutual_information",
     "mutual_information_scorer",
+    "run_lsl",
     "steepness",
 ]
 

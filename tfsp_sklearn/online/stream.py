@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.online.chain import (
     Chain,
     can_stream,
@@ -30,6 +31,8 @@ class StreamDecoder:
     ----------
     coords : Coords
         The rate, channel names and trial start that the decoder was fitted on.
+    sfreq : float
+        The rate that chunks must have, in hertz.
     n_channels : int
         The channels that a chunk must have, in the order of ``coords.ch_names``.
     classes : ndarray
@@ -53,11 +56,17 @@ class StreamDecoder:
                 f"The decoder is not causal: {', '.join(leaking)} may see later samples. Fit one "
                 "from make_decoder(name, causal=True), or set causal=True on its steps and refit."
             )
+        first = self._steps[0]
+        if first._axes != SIGNALS:
+            raise ValueError(
+                f"A stream carries signals, and {type(first).__name__} takes another step's "
+                "output. Pass the whole pipeline."
+            )
         self.decoder = decoder
         self.sliding = sliding
-        self.coords = self._steps[0].coords_
+        self.coords, self.sfreq = first.coords_, first._rate()
         self.classes = self._steps[-1].classes_
-        self.n_channels, *_, self._trial_length = self._steps[0].trial_shape_
+        self.n_channels, self._trial_length = first.trial_shape_
         self._restart()
         self._n_awaited = 0
         self._warm_up()
@@ -71,6 +80,11 @@ class StreamDecoder:
         # A snapshot, so that recalibration cannot change the rules in the middle of a trial.
         steps = self._steps if self.sliding else [*self._steps[:-1], copy.copy(self._steps[-1])]
         self._chain = Chain(steps, sliding=self.sliding)
+
+    @property
+    def in_trial(self) -> bool:
+        """Whether a trial has started and still lacks samples."""
+        return not self.sliding and self._n_awaited > 0
 
     def start_trial(self) -> None:
         """Mark a cue: the next sample is a trial's first, at the decoder's ``tmin``.
@@ -108,7 +122,8 @@ class StreamDecoder:
         return times, scores[0]
 
     def _checked(self, chunk: Any) -> np.ndarray:
-        chunk = np.asarray(chunk)
+        masked = isinstance(chunk, np.ma.MaskedArray)
+        chunk = chunk.astype(float).filled(np.nan) if masked else np.asarray(chunk)
         if chunk.dtype.kind not in "biuf":
             raise ValueError(f"A chunk must hold real numbers, got dtype {chunk.dtype}.")
         if chunk.ndim != 2 or len(chunk) != self.n_channels:
