@@ -1,0 +1,166 @@
+"""Accuracy and calibration of ``fusion`` beside four peers, and the gain from ``adapt``.
+
+Intervals are 95 % Student intervals of the paired differences over subjects. Rows marked
+"unseen" hold only recordings that played no part in the decoder's design.
+"""
+
+import argparse
+import copy
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from common import graz, iv_2b, machine, physionet
+from joblib import Memory
+from peers import band_pass, make_peers, paired_lead
+from sklearn.base import clone
+from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import StratifiedKFold
+from sklearn.pipeline import Pipeline
+
+from tfsp_sklearn import LabelledArray, make_decoder, mutual_information
+
+FOLDS = StratifiedKFold(5, shuffle=True, random_state=42)
+FIRST_TRIALS = 20  # of a new session, for an adaptation that can be done live
+
+Split = tuple[np.ndarray, np.ndarray]
+#: Subject, whether the design never saw the test trials, trials, labels and splits.
+Case = tuple[int, bool, LabelledArray, np.ndarray, list[Split]]
+Scores = dict[str, pd.DataFrame]
+
+
+def measure(decoder: Pipeline, X: np.ndarray, y: np.ndarray) -> dict[str, float]:
+    scores = {"accuracy": decoder.score(X, y)}
+    if len(decoder.classes_) == 2:
+        output = decoder.decision_function(X)
+        scores |= {"ROC-AUC": roc_auc_score(y, output), "bits": mutual_information(y, output)}
+    if hasattr(decoder, "predict_proba"):
+        scores["log loss"] = log_loss(y, decoder.predict_proba(X))
+    return scores
+
+
+def cross_validate(
+    decoder: Pipeline, X: np.ndarray, y: np.ndarray, splits: list[Split]
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        measure(clone(decoder).fit(X[train], y[train]), X[test], y[test]) for train, test in splits
+    )
+
+
+def score_peers(X: np.ndarray, y: np.ndarray, sfreq: float, splits: list[Split]) -> Scores:
+    return {name: cross_validate(peer, X, y, splits) for name, peer in make_peers(sfreq).items()}
+
+
+def evaluate(cases: Iterable[Case], run_peers: Callable[..., Scores]) -> pd.DataFrame:
+    """One row for each split and pipeline."""
+    tables = []
+    for subject, unseen, X, y, splits in cases:
+        scores = {"fusion": cross_validate(make_decoder("fusion"), X, y, splits)}
+        scores |= run_peers(np.asarray(X), y, X.sfreq, splits)
+        for name, table in scores.items():
+            tables.append(table.assign(subject=subject, unseen=unseen, pipeline=name))
+    return pd.concat(tables)
+
+
+def within_physionet(n_subjects: int, n_seen: int, runs: tuple[int, ...]) -> Iterator[Case]:
+    subjects = range(1, n_subjects + 1)
+    for subject, (X, y) in zip(subjects, physionet(subjects, runs), strict=True):
+        yield subject, subject > n_seen, X, y, list(FOLDS.split(X, y))
+
+
+def within_iv_2b() -> Iterator[Case]:
+    for subject, (X, y, sessions) in enumerate(iv_2b(), 1):
+        for session in np.unique(sessions):
+            trials, labels = X[sessions == session], y[sessions == session]
+            yield subject, session > 3, trials, labels, list(FOLDS.split(trials, labels))
+
+
+def later_sessions(sessions: np.ndarray) -> Split:
+    return np.flatnonzero(sessions <= 3), np.flatnonzero(sessions > 3)
+
+
+def across_iv_2b() -> Iterator[Case]:
+    for subject, (X, y, sessions) in enumerate(iv_2b(), 1):
+        yield subject, True, X, y, [later_sessions(sessions)]
+
+
+def official_graz() -> Iterator[Case]:
+    (train, y_train), (test, y_test) = graz(3.5, 7.0)
+    X = LabelledArray(band_pass(np.concatenate([train, test]), (8, 32), train.sfreq), train.coords)
+    split = tuple(np.split(np.arange(len(X)), [len(train)]))
+    yield 1, True, X, np.concatenate([y_train, y_test]), [split]
+
+
+PARTS: dict[str, tuple[str, Callable[[], Iterator[Case]]]] = {
+    "iv-2b": ("IV-2b, within each session", within_iv_2b),
+    "sessions": ("IV-2b, trained on sessions 1-3, tested on 4-5", across_iv_2b),
+    "graz": ("Graz, official split, 3.5-7 s", official_graz),
+    "physionet": ("PhysioNet, left against right", lambda: within_physionet(10, 7, (4, 8, 12))),
+    "feet": ("PhysioNet, fists against feet", lambda: within_physionet(3, 2, (6, 10, 14))),
+    "four": ("PhysioNet, four classes", lambda: within_physionet(3, 2, (4, 6, 8, 10, 12, 14))),
+}
+
+
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='-')}", flush=True)
+
+
+def summarise(title: str, rows: pd.DataFrame) -> None:
+    """Mean scores, and the lead of ``fusion`` over each peer in ROC-AUC, or else accuracy."""
+    scores = rows.drop(columns="unseen").groupby(["pipeline", "subject"], sort=False).mean()
+    if len(rows) > len(scores):
+        scores = scores.drop(columns="bits", errors="ignore")  # too noisy on small folds
+    metric = "ROC-AUC" if "ROC-AUC" in scores else "accuracy"
+    by_subject = scores[metric].unstack("pipeline")
+    table = scores.groupby("pipeline", sort=False).mean()
+    leads = paired_lead(by_subject.drop(columns="fusion").rsub(by_subject["fusion"], axis=0))
+    show(f"{title}: {len(by_subject)} subject(s), lead of fusion in {metric}", table.join(leads))
+
+
+def adaptation() -> None:
+    """Trained on IV-2b sessions 1-3; sessions 4 and 5 are each scored after their first trials."""
+    rows = []
+    for subject, (X, y, sessions) in enumerate(iv_2b(), 1):
+        train, test = later_sessions(sessions)
+        fitted = make_decoder("fusion").fit(X[train], y[train])
+        for session in np.unique(sessions[test]):
+            day = np.flatnonzero(sessions == session)
+            first, rest = np.split(day, [FIRST_TRIALS])
+            choices = {"none": None, f"first {FIRST_TRIALS} trials": first, "whole session": day}
+            for name, unlabelled in choices.items():
+                decoder = copy.deepcopy(fitted)
+                if unlabelled is not None:
+                    decoder[-1].adapt(X[unlabelled])
+                scores = measure(decoder, X[rest], y[rest])
+                rows.append({"subject": subject, "adapted on": name} | scores)
+    scores = pd.DataFrame(rows).groupby(["adapted on", "subject"], sort=False).mean()
+    for metric in scores:
+        by_subject = scores[metric].unstack("adapted on")
+        gains = paired_lead(by_subject.drop(columns="none").sub(by_subject["none"], axis=0))
+        table = by_subject.mean().to_frame(metric).join(gains)
+        show(f"Adaptation to IV-2b sessions 4 and 5: {metric}, and lead over none", table)
+
+
+def main() -> None:
+    names = ["adaptation", *PARTS]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=names, default=names)
+    parser.add_argument(
+        "--cache", help="folder that keeps the peers' scores; on 64 channels they are slow"
+    )
+    options = parser.parse_args()
+    run_peers = Memory(options.cache, verbose=0).cache(score_peers)
+    print(machine())
+    for part in options.parts:
+        if part == "adaptation":
+            adaptation()
+            continue
+        title, cases = PARTS[part]
+        rows = evaluate(cases(), run_peers)
+        summarise(title, rows)
+        if not rows.unseen.all():
+            summarise(f"{title}, unseen", rows[rows.unseen])
+
+
+if __name__ == "__main__":
+    main()

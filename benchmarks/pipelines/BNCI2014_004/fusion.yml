@@ -1,0 +1,11 @@
+# For BNCI2014_004 only: MOABB hands a YAML pipeline bare arrays, so it states their axes.
+name: fusion
+paradigms: [LeftRightImagery, MotorImagery]
+pipeline:
+  - from: tfsp_sklearn
+    name: make_decoder
+    parameters:
+      name: fusion
+      sfreq: 250
+      tmin: 3
+      ch_names: [C3, Cz, C4]
