@@ -1,0 +1,200 @@
+"""What the fusion classifier does for a user."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from scipy import signal
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import cross_val_score
+
+from tests.support import as_epochs, assert_same_scores, relabel
+from tfsp_sklearn import BandFilter, StreamDecoder, TFSPFusionClassifier, decision_course
+from tfsp_sklearn.core.electrodes import template_montage
+from tfsp_sklearn.datasets import load_graz, make_motor_imagery
+
+MOTOR = ["C3", "Cz", "C4"]
+
+
+def simulate(n_trials, **options):
+    defaults = {"ch_names": MOTOR, "duration": 2, "cue": 0, "erd": 0.7, "random_state": 0}
+    return make_motor_imagery(n_trials, **defaults | options)
+
+
+def held_out_auc(X, y, n_train, **parameters):
+    fitted = TFSPFusionClassifier(**parameters).fit(X[:n_train], y[:n_train])
+    return roc_auc_score(y[n_train:], fitted.decision_function(X[n_train:]))
+
+
+def with_bursts(y, cells, seed=0):
+    """White noise on 4 channels for 3 s at 128 Hz; each class adds its (channel, hertz, start)."""
+    rng = np.random.default_rng(seed)
+    X, times = rng.normal(size=(len(y), 4, 384)), np.arange(384) / 128
+    for code, (channel, freq, start) in cells.items():
+        phases = rng.uniform(0, 2 * np.pi, (np.sum(y == code), 1))
+        during = (start <= times) & (times < start + 0.4)
+        X[y == code, channel] += 2 * during * np.sin(2 * np.pi * freq * times + phases)
+    return X
+
+
+@pytest.mark.parametrize("n_channels", [2, 19, 128])
+@pytest.mark.parametrize("named", [True, False])
+def test_learns_from_ten_trials_a_class_on_any_cap(n_channels, named):
+    others = [name for name in template_montage().ch_names[::2] if name not in MOTOR]
+    X, y = simulate(60, ch_names=["C3", "C4", *others][:n_channels], erd=0.9, duration=1.5)
+    first = np.concatenate([np.flatnonzero(y == label)[:10] for label in np.unique(y)])
+    order = np.r_[first, np.delete(np.arange(len(y)), first)]
+    X = X[order] if named else np.asarray(X[order])
+    assert held_out_auc(X, y[order], 20, sfreq=128) > 0.85
+
+
+def test_names_help_when_trials_are_few():
+    def mean_auc(form):
+        sets = (simulate(120, ch_names=None, erd=0.5, random_state=seed) for seed in range(3))
+        return np.mean([held_out_auc(form(X), y, 20, sfreq=128) for X, y in sets])
+
+    assert mean_auc(lambda X: X) > mean_auc(np.asarray) + 0.02
+
+
+@pytest.mark.parametrize("n_classes", [3, 8])
+def test_any_number_of_classes(n_classes):
+    y = np.arange(20 * n_classes) % n_classes
+    X = with_bursts(y, {code: (code % 4, 10 + 12 * (code // 4), 1.0) for code in range(n_classes)})
+    train, test = np.split(np.arange(len(y)), 2)
+    fitted = TFSPFusionClassifier(sfreq=128).fit(X[train], y[train])
+    probabilities = fitted.predict_proba(X[test])
+    assert fitted.score(X[test], y[test]) > 0.8
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+    np.testing.assert_array_equal(probabilities.argmax(axis=1), fitted.predict(X[test]))
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_unfiltered_trials_score_as_filtered_ones(causal):
+    X, y = simulate(200, erd=0.5)
+    rng, times = np.random.default_rng(0), np.arange(X.shape[-1]) / X.sfreq
+    offset, drift, hum = rng.normal(size=(3, *X.shape[:2], 1)) * X.std()
+    raw = X + 1000 * offset + 10 * drift * times + 3 * hum * np.sin(2 * np.pi * 50 * times)
+    filtered = held_out_auc(BandFilter(8, 32).fit_transform(X), y, 80, causal=causal)
+    assert filtered > 0.8
+    assert held_out_auc(relabel(raw, X), y, 80, causal=causal) == pytest.approx(filtered, abs=0.04)
+
+
+def test_seconds_before_the_cue_get_little_weight():
+    X, y = simulate(200, tmin=-5, duration=7, erd=0.6)
+    after_cue = held_out_auc(np.asarray(X)[..., 5 * 128 :], y, 80, sfreq=128)
+    assert held_out_auc(X, y, 80) > after_cue - 0.04 > 0.8
+    fitted = TFSPFusionClassifier().fit(X, y)
+    assert fitted.relevance_[..., fitted.windows_.mean(axis=1) > 0].sum() > 0.8
+
+
+def test_the_whole_graz_trial_scores_as_its_imagery(data_dir):
+    whole, imagery = (
+        cross_val_score(
+            TFSPFusionClassifier(),
+            *load_graz(data_dir, subset="train", tmin=tmin),
+            scoring="roc_auc",
+        ).mean()
+        for tmin in (0, 3)
+    )
+    assert whole > imagery - 0.02 > 0.88
+
+
+@pytest.mark.parametrize(("erd", "share"), [(0.0, 0.5), (0.3, 0.5), (0.6, 0.5), (0.5, 0.2)])
+def test_probabilities_are_calibrated(erd, share):
+    X, y = simulate(1200, erd=erd, duration=1.5)
+    kept = (y == "left") | (np.random.default_rng(0).random(len(y)) < share / (1 - share))
+    X, right = X[kept], y[kept] == "right"
+    stated = TFSPFusionClassifier().fit(X[:200], right[:200]).predict_proba(X[200:])[:, 1]
+    thirds = np.array_split(np.argsort(stated), 3)
+    errors = [stated[third].mean() - right[200:][third].mean() for third in thirds]
+    assert np.abs(errors).max() < 0.1
+
+
+@pytest.mark.parametrize("cell", [(0, 10.0, 0.5), (3, 26.0, 2.0), (2, 18.0, 1.5)])
+def test_relevance_finds_a_planted_cell(cell):
+    y = np.arange(60) % 2
+    fitted = TFSPFusionClassifier(sfreq=128, tmin=-1).fit(with_bursts(y, {1: cell}), y)
+    channel, band, window = np.unravel_index(fitted.relevance_.argmax(), fitted.relevance_.shape)
+    assert channel == cell[0]
+    assert fitted.bands_[band, 0] < cell[1] < fitted.bands_[band, 1]
+    assert fitted.windows_[window, 0] < cell[2] - 1 + 0.2 < fitted.windows_[window, 1]
+    assert fitted.relevance_.min() >= 0
+    assert fitted.relevance_.sum() == pytest.approx(1)
+
+
+@pytest.fixture(scope="module")
+def new_day():
+    """A fitted classifier, and test trials as recorded then and with shifted electrodes."""
+    X, y = simulate(240)
+    shift = np.array([[2.0, 0.3, 0.0], [0.0, 1.0, 0.2], [0.1, 0.0, 0.7]])
+    fitted = TFSPFusionClassifier().fit(X[:100], y[:100])
+    return fitted, X[100:], relabel(shift @ np.asarray(X[100:]), X), y[100:]
+
+
+@pytest.mark.parametrize("form", [np.asarray, as_epochs])
+def test_adapt_undoes_a_shift(new_day, form):
+    fitted, same, shifted, y = new_day
+    adapted = copy.deepcopy(fitted).adapt(form(shifted[:40]))
+    assert fitted.score(shifted, y) < 0.7
+    assert adapted.score(shifted, y) > fitted.score(same, y) - 0.05 > 0.8
+    assert log_loss(y, adapted.predict_proba(shifted)) < 0.4
+
+
+def test_adapt_replaces_an_earlier_adaptation(new_day):
+    fitted, same, shifted, _ = new_day
+    once, twice = copy.deepcopy(fitted), copy.deepcopy(fitted).adapt(shifted)
+    np.testing.assert_array_equal(
+        twice.adapt(same).predict_proba(same), once.adapt(same).predict_proba(same)
+    )
+    np.testing.assert_array_equal(twice.coef_, fitted.coef_)
+
+
+def test_predicting_never_adapts(new_day):
+    fitted, _, shifted, _ = new_day
+    before = pickle.dumps(fitted)
+    fitted.predict(shifted)
+    together = fitted.predict_proba(shifted)
+    assert pickle.dumps(fitted) == before
+    np.testing.assert_allclose(fitted.predict_proba(shifted[:1]), together[:1])
+
+
+def test_adapt_refuses_bad_calls_and_changes_nothing(new_day):
+    fitted, same, _, _ = new_day
+    before = pickle.dumps(fitted)
+    with pytest.raises(NotFittedError):
+        TFSPFusionClassifier().adapt(same)
+    with pytest.raises(ValueError, match="1 trial"):
+        fitted.adapt(same[:1])
+    with pytest.raises(ValueError, match="shape"):
+        fitted.adapt(np.asarray(same)[:, :2])
+    assert pickle.dumps(fitted) == before
+
+
+@pytest.mark.parametrize(
+    ("band", "message"), [((8, 70), "Nyquist"), ((0, 30), "lower edge"), ((30, 8), "band")]
+)
+def test_a_bad_band_is_refused(band, message):
+    with pytest.raises(ValueError, match=message):
+        TFSPFusionClassifier(band).fit(*simulate(8))
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("duration", [0.5, 1.3, 1.7])
+def test_streams_end_at_the_decision_on_the_whole_trial(n_classes, duration):
+    X, y = simulate(30, n_classes=n_classes, duration=duration)
+    fitted = TFSPFusionClassifier(causal=True).fit(X, y)
+    expected = fitted.decision_function(X)
+    assert_same_scores(decision_course(fitted, X)[1][:, -1], expected)
+    slid = [StreamDecoder(fitted, sliding=True).push(trial)[1][0] for trial in np.asarray(X)[:5]]
+    assert_same_scores(np.array(slid), expected[:5])
+
+
+def test_the_rate_does_not_matter():
+    X, y = simulate(80, sfreq=500)
+    fast, slow = (
+        TFSPFusionClassifier(sfreq=sfreq).fit(data[:50], y[:50]).decision_function(data[50:])
+        for sfreq, data in [(500, np.asarray(X)), (100, signal.resample_poly(X, 1, 5, axis=-1))]
+    )
+    assert np.corrcoef(fast, slow)[0, 1] > 0.99
