@@ -1,5 +1,6 @@
 """Tests on real LSL streams. ``test_lsl.py`` runs them in a network namespace."""
 
+import os
 import socket
 import time
 import uuid
@@ -21,6 +22,14 @@ lsl = pytest.importorskip("mne_lsl.lsl")
 
 NAMES = ["C3", "Cz", "C4"]
 PATIENCE = 30
+
+
+@pytest.fixture(scope="module", autouse=True)
+def known_peers(tmp_path_factory):
+    """Without multicast a query reaches only one outlet, unless it is sent to each port."""
+    settings = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    settings.write_text("[multicast]\nResolveScope = machine\n[lab]\nKnownPeers = {127.0.0.1}\n")
+    os.environ["LSLAPICFG"] = str(settings)
 
 
 @cache
