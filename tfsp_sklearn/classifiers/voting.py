@@ -196,8 +196,11 @@ class TFSPVotingClassifier(TrialClassifier):
                 tally[:, self.cell_steps_ - 1 :: self._cell_hop(), code] = counts
         return tally
 
+    def _decision(self, totals: np.ndarray) -> np.ndarray:
+        return as_decision(totals) / self.cell_weights_.sum()
+
     def _course(self, data: np.ndarray) -> np.ndarray:
-        return self._stream(sliding=False)(data)[1]
+        return self._decision(self._tally(data, first=0).cumsum(axis=1))
 
     def _stream(self, sliding: bool) -> ScoreStream:
         if sliding:
@@ -212,6 +215,6 @@ class TFSPVotingClassifier(TrialClassifier):
             waiting = history.extend(chunk)[..., n_voted * hop - n_seen - n_new :]
             totals = counted + self._tally(waiting, n_voted)[:, -n_new:].cumsum(axis=1)
             counted = totals[:, -1:]
-            return n_seen + np.arange(n_new), as_decision(totals) / self.cell_weights_.sum()
+            return n_seen + np.arange(n_new), self._decision(totals)
 
         return push
