@@ -1,9 +1,11 @@
 """Electrode names in their many spellings, and where the electrodes are."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
+from numbers import Integral
+from typing import Any
 
 import mne
 import numpy as np
@@ -56,10 +58,19 @@ def find_channel(name: str, ch_names: Sequence[str]) -> int | None:
     return matches[0] if matches else None
 
 
+def as_channel_list(channels: Any) -> list[str | int]:
+    """One channel or several, as a list of names and indices."""
+    several = isinstance(channels, Iterable) and not isinstance(channels, str)
+    listed = list(channels) if several else [channels]
+    if any(isinstance(each, bool) or not isinstance(each, str | Integral) for each in listed):
+        raise ValueError(f"Channels must be given by name or by integer index, got {channels!r}.")
+    return listed
+
+
 def channel_indices(channels: Sequence[str | int], coords: Coords, n_channels: int) -> list[int]:
     """Indices of ``channels``, given by name or by index; an error says which is missing."""
-    indices = []
-    for channel in [channels] if isinstance(channels, str) else channels:
+    indices, channels = [], as_channel_list(channels)
+    for channel in channels:
         if not isinstance(channel, str):
             if not 0 <= channel < n_channels:
                 raise ValueError(

@@ -73,10 +73,10 @@ class TrialEstimator(Estimator):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         raw, found = unwrap(X)
-        stated = stated_coords(
-            *(getattr(self, name, None) for name in ("sfreq", "ch_names", "tmin")),
-            getattr(self, "freqs", None) if self._axes == MAPS else None,
+        sfreq, ch_names, tmin, freqs = (
+            getattr(self, name, None) for name in ("sfreq", "ch_names", "tmin", "freqs")
         )
+        stated = stated_coords(sfreq, ch_names, tmin, freqs if self._axes == MAPS else None)
         coords = merge_coords(found, stated, X)
         data = self._with_all_axes(raw)
         self._check_layout(data, coords, y)

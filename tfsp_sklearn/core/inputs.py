@@ -26,7 +26,7 @@ def unwrap(X: Any) -> tuple[np.ndarray, Coords]:
         )
     coords = X.coords if isinstance(X, LabelledArray) else Coords()
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     return np.asarray(check_array(X, allow_nd=True, ensure_all_finite=False)), coords
 
 

@@ -140,8 +140,12 @@ class LabelledArray(np.ndarray):
     def mT(self) -> np.ndarray:  # type: ignore[override]
         return np.asarray(self).mT
 
-    @property
-    def strides(self) -> tuple[int, ...]:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def imag(self) -> np.ndarray:
+        return np.asarray(self).imag
+
+    @property  # type: ignore[misc]
+    def strides(self) -> tuple[int, ...]:
         # joblib.hash reads an array's class, bytes, dtype, shape and strides, and nothing else.
         # With the labels on the strides, a cache tells equal numbers with other labels apart.
         strides = _LabelledStrides(super().strides)

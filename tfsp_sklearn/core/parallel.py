@@ -4,14 +4,18 @@ import math
 import multiprocessing
 import os
 import sys
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import psutil
-from joblib import Parallel, cpu_count, delayed
+from joblib import cpu_count
 from joblib.parallel import get_active_backend
 
+from tfsp_sklearn.core.memory import available_bytes
+
 _BLOCK_BYTES = 2**21  # small enough for a block's temporaries to stay in the cache
+_ALWAYS_FITS = 2**24  # bytes; asking the system would cost more than a stream's whole step
 
 
 def n_threads(n_jobs: int | None) -> int:
@@ -60,24 +64,37 @@ def map_blocks(
 
     def work() -> None:
         # Threads draw from one iterator, so a slow block holds up no other.
-        for start in remaining:
-            block = slice(start, start + size)
-            out[block] = function(np.ascontiguousarray(rows[block], dtype=np.float64))
+        try:
+            for start in remaining:
+                block = slice(start, start + size)
+                out[block] = function(np.ascontiguousarray(rows[block], dtype=np.float64))
+        finally:
+            deque(remaining, maxlen=0)  # an error or an interrupt stops the other threads too
 
-    threads = min(threads, len(starts))
-    if threads > 1:
-        Parallel(n_jobs=threads, backend="threading")(delayed(work)() for _ in range(threads))
-    else:
+    n_helpers = min(threads, len(starts)) - 1
+    if n_helpers < 1:
         work()
+        return out
+    # Not joblib's threads: it polls for their results, which adds 10 ms to every call.
+    with ThreadPoolExecutor(n_helpers) as pool:
+        helpers = [pool.submit(work) for _ in range(n_helpers)]
+        work()
+        for helper in helpers:
+            helper.result()
     return out
 
 
 def allocate(shape: tuple[int, ...], cure: str) -> np.ndarray:
     """An empty float64 array, or an error that gives ``cure`` if it would not fit in memory."""
-    needed, available = 8 * math.prod(shape), psutil.virtual_memory().available
-    if needed > available:
+    needed = 8 * math.prod(shape)
+    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
         raise ValueError(
-            f"A result of shape {shape} needs {needed / 1e9:.1f} GB of memory, and "
-            f"{available / 1e9:.1f} GB is available. {cure}"
+            f"A result of shape {shape} needs {_size(needed)} of memory, and "
+            f"{_size(available)} is available. {cure}"
         )
     return np.empty(shape)
+
+
+def _size(n_bytes: int) -> str:
+    amount, unit = (n_bytes / 1e9, "GB") if n_bytes >= 1e9 else (n_bytes / 1e6, "MB")
+    return f"{amount:,.1f} {unit}"

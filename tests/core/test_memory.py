@@ -1,0 +1,48 @@
+from types import SimpleNamespace
+
+import pytest
+
+from tfsp_sklearn.core import memory
+
+MACHINE = 10_000
+
+
+def version_2(group, limit, usage=0):
+    return {
+        f"{group}/memory.max": limit,
+        f"{group}/memory.current": usage,
+        f"{group}/memory.stat": "anon 300\nactive_file 20\ninactive_file 30\n",
+    }
+
+
+def version_1(limit):
+    return {
+        "memory/memory.limit_in_bytes": limit,
+        "memory/memory.usage_in_bytes": 400,
+        "memory/memory.stat": "inactive_file 1\ntotal_inactive_file 70\n",
+    }
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        (None, {}, MACHINE),
+        ("0::/", {}, MACHINE),
+        ("0::/", version_2(".", "max"), MACHINE),
+        ("0::/", version_2(".", 1000, 400), 650),
+        ("0::/", version_2(".", 1000, 2000), 0),
+        ("0::/job/task", version_2("job", 500, 100) | version_2("job/task", "max"), 450),
+        ("5:cpu:/\n4:memory:/docker/1f", version_1(1000), 670),
+        ("4:memory:/", version_1(2**63 - 4096), MACHINE),
+    ],
+)
+def test_the_tightest_limit_counts(tmp_path, monkeypatch, membership, files, expected):
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(str(content))
+    if membership:
+        (tmp_path / "cgroup").write_text(f"{membership}\n")
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=MACHINE))
+    assert memory.available_bytes() == expected

@@ -1,0 +1,47 @@
+"""How much memory this process can still get."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+
+# By controller, which version 2 leaves blank: the files of the limit and of the usage, and what
+# memory.stat puts before the counts that include subgroups.
+_LAYOUTS = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
+
+
+def available_bytes() -> int:
+    """The machine's available memory, or less under a container's or a cluster job's limit."""
+    return min([psutil.virtual_memory().available, *_room_in_control_groups()])
+
+
+def _room_in_control_groups() -> Iterator[int]:
+    try:
+        memberships = _MEMBERSHIP.read_text().splitlines()
+    except OSError:  # not Linux
+        return
+    for membership in memberships:
+        _, controller, path = membership.split(":", 2)
+        if controller not in _LAYOUTS:
+            continue
+        # Any ancestor may set the limit, and a container sees its own group as the root.
+        group = Path(path.lstrip("/"))
+        for ancestor in (group, *group.parents):
+            try:
+                yield _room(_GROUPS / controller / ancestor, *_LAYOUTS[controller])
+            except (OSError, ValueError):  # not mounted here, or the limit is "max"
+                continue
+
+
+def _room(group: Path, limit_file: str, usage_file: str, prefix: str) -> int:
+    limit, usage = (int((group / name).read_text()) for name in (limit_file, usage_file))
+    counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+    # Cached files count as usage, but the kernel gives them up on demand.
+    cached = sum(int(counts.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
+    return max(0, limit - usage + cached)
