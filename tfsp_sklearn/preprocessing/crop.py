@@ -8,6 +8,7 @@ import numpy as np
 
 from tfsp_sklearn.core.estimator import TrialTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.parallel import allocate
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.streaming import Stream
 
@@ -67,8 +68,10 @@ class Crop(TrialTransformer):
 
     def _transform(self, data: np.ndarray) -> np.ndarray:
         tmin = (self.coords_.tmin or 0.0) + self.start_ / self._rate()
-        kept = self._stream(sliding=False)(data).astype(np.float64, order="C")
-        return LabelledArray(kept, replace(self.coords_, tmin=tmin))
+        kept = self._stream(sliding=False)(data)
+        out = allocate(kept.shape, "Crop fewer trials at a time.")
+        out[...] = kept
+        return LabelledArray(out, replace(self.coords_, tmin=tmin))
 
     def _stream(self, sliding: bool) -> Stream:
         n_seen = 0

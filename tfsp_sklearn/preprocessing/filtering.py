@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.estimator import TrialTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parallel import allocate, map_blocks
@@ -20,6 +21,25 @@ from tfsp_sklearn.core.streaming import Stream
 _ELLIPTIC_RIPPLE_DB = 0.1
 _ELLIPTIC_ATTENUATION_DB = 60.0
 _PASS_THROUGH = [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]]
+
+
+@kernel
+def _filter_forwards(
+    signals: np.ndarray, sos: np.ndarray, offsets: np.ndarray, dc_gain: float, state: np.ndarray
+) -> np.ndarray:
+    """``sosfilt`` about ``offsets``; on a stream's chunk, SciPy's checks cost more than this."""
+    out = np.empty(signals.shape)
+    for row in range(len(signals)):
+        delays = state[row]
+        for time in range(signals.shape[1]):
+            value = signals[row, time] - offsets[row]
+            for k in range(len(sos)):
+                output = sos[k, 0] * value + delays[k, 0]
+                delays[k, 0] = sos[k, 1] * value - sos[k, 4] * output + delays[k, 1]
+                delays[k, 1] = sos[k, 2] * value - sos[k, 5] * output
+                value = output
+            out[row, time] = value + offsets[row] * dc_gain
+    return out
 
 
 class BandFilter(TrialTransformer):
@@ -133,14 +153,14 @@ class BandFilter(TrialTransformer):
         return float(np.prod(self.sos_[:, :3].sum(axis=1) / self.sos_[:, 3:].sum(axis=1)))
 
     def _stream(self, sliding: bool) -> Stream:
-        sos, gain = self.sos_.copy(), self._dc_gain()
+        sos, gain = np.array(self.sos_), self._dc_gain()
         first = state = None
 
         def push(chunk: np.ndarray) -> np.ndarray:
             nonlocal first, state
+            rows = np.array(chunk, dtype=np.float64, order="C").reshape(-1, chunk.shape[-1])
             if first is None:
-                first, state = chunk[..., :1].copy(), np.zeros((len(sos), *chunk.shape[:-1], 2))
-            filtered, state = signal.sosfilt(sos, chunk - first, zi=state)
-            return filtered + first * gain
+                first, state = rows[:, 0].copy(), np.zeros((len(rows), len(sos), 2))
+            return _filter_forwards(rows, sos, first, gain, state).reshape(chunk.shape)
 
         return push

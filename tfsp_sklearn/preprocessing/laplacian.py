@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tfsp_sklearn.core.electrodes import (
+    as_channel_list,
     channel_indices,
     electrode_positions,
     find_channel,
@@ -104,6 +105,11 @@ class SurfaceLaplacian(TrialTransformer):
             for channel, ring in self.neighbors.items():
                 (index,) = channel_indices([channel], self.coords_, len(positions))
                 rings[index] = channel_indices(ring, self.coords_, len(positions))
+                if len({index, *rings[index]}) <= len(rings[index]):
+                    raise ValueError(
+                        f"neighbors gives {channel!r} the ring {ring!r}. Name each neighbour "
+                        "once, and leave out the channel itself."
+                    )
             return rings
         check_choice("neighbors", self.neighbors, ("small", "large"))
         if self.strict and np.isnan(positions).all():
@@ -116,7 +122,7 @@ class SurfaceLaplacian(TrialTransformer):
     def _picks(self, positions: np.ndarray) -> list[int]:
         picks = list(range(len(positions)))
         if self.picks is not None:
-            wanted = [self.picks] if isinstance(self.picks, str) else list(self.picks)
+            wanted = as_channel_list(self.picks)
             present = wanted if self.strict else [pick for pick in wanted if self._has(pick)]
             if self.strict or 2 * len(present) > len(wanted):
                 picks = channel_indices(present, self.coords_, len(positions))

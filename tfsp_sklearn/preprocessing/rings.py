@@ -11,6 +11,7 @@ _FARTHEST = 2.0  # a ring ends at this multiple of the nearest electrode's dista
 _SAME_DIRECTION = np.cos(np.radians(52))  # hides a grid's diagonals, keeps a hexagon's six
 _STRAIGHT_ON = np.cos(np.radians(50))  # a straight line bends with the scalp
 _WIDEST_GAP = np.radians(150)
+_NARROWEST_GAP = np.radians(45)  # a large ring with two electrodes this close is lopsided
 _SMALLEST_RING = 3
 
 
@@ -28,21 +29,26 @@ def _nearest(positions: np.ndarray, channel: int) -> list[int]:
     return ring
 
 
+def _gaps(offsets: np.ndarray, nearest: list[int], ring: list[int]) -> np.ndarray:
+    """Angles between the members of ``ring``, in the plane of the ``nearest`` electrodes."""
+    directions = unit_length(offsets[nearest])
+    tangent_plane = np.linalg.svd(directions - directions.mean(axis=0))[2][:2]
+    angles = np.sort(np.arctan2(*tangent_plane @ offsets[ring].T))
+    return np.diff(angles, append=angles[0] + 2 * np.pi)
+
+
 def _surrounds(positions: np.ndarray, channel: int, ring: list[int]) -> bool:
     if len(ring) < _SMALLEST_RING:
         return False
-    directions = unit_length(positions[ring] - positions[channel])
-    tangent_plane = np.linalg.svd(directions - directions.mean(axis=0))[2][:2]
-    angles = np.sort(np.arctan2(*tangent_plane @ directions.T))
-    return np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_GAP
+    return _gaps(positions - positions[channel], ring, ring).max() < _WIDEST_GAP
 
 
 def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
     """Each channel's neighbours, given ``positions`` of shape (channel, 3).
 
     The small ring is the nearest electrode in each direction, and the large ring the one beyond
-    each of those. Where the cap ends before the large ring, the small one stands in. Fewer
-    than three neighbours are no ring.
+    each of those. Where the cap ends before the large ring, or that ring is lopsided, the small
+    one stands in. Fewer than three neighbours are no ring.
     """
     nearest = [_nearest(positions, channel) for channel in range(len(positions))]
 
@@ -57,7 +63,9 @@ def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
         if large and len(ring) > _SMALLEST_RING and _surrounds(positions, channel, ring):
             outer = {beyond(channel, neighbour) for neighbour in ring}
             found = [other for other in outer if other is not None]
-            ring = found if len(found) == len(ring) else ring
+            if len(found) == len(ring):
+                gaps = _gaps(positions - positions[channel], ring, found)
+                ring = found if gaps.min() > _NARROWEST_GAP and gaps.max() < _WIDEST_GAP else ring
         rings.append(sorted(ring) if len(ring) >= _SMALLEST_RING else [])
     return rings
 
