@@ -11,6 +11,7 @@ from PyEMD import CEEMDAN, EEMD, EMD
 from scipy.interpolate import CubicSpline
 from scipy.io import loadmat
 
+from tests.signals import noise
 from tfsp_sklearn.timefreq import sifting
 from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
 
@@ -30,10 +31,6 @@ AWKWARD = {
     "burst": lambda rng, n: rng.normal(size=n) * (abs(np.arange(n) - rng.integers(n + 1)) < 3),
     "walk": lambda rng, n: rng.normal(size=n).cumsum(),
 }
-
-
-def noise(*shape):
-    return np.random.default_rng(0).normal(size=shape)
 
 
 def with_pyemd(method, seed=0):
@@ -171,7 +168,7 @@ def test_awkward_signals_give_finite_modes(kind):
             assert not modes.any()
 
 
-def test_awkward_signals_stay_in_bounds(tmp_path):
+def test_awkward_signals_stay_in_bounds(tmp_path, pytestconfig):
     script = f"""
 import runpy, numpy as np, pytest
 module = runpy.run_path({__file__!r})
@@ -181,18 +178,7 @@ with pytest.raises(IndexError):  # the check is really on
     module["sifting"].count_zero_crossings(np.empty(0))
 """
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run([sys.executable, "-c", script], env=env, check=True)
-
-
-def test_import_compiles_nothing_and_leaves_pyemd_alone():
-    script = """
-import sys
-from tfsp_sklearn.timefreq import decomposition, sifting
-for module in (decomposition, sifting):
-    assert not any(getattr(value, "signatures", None) for value in vars(module).values())
-assert "PyEMD" not in sys.modules
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script], env=env, cwd=pytestconfig.rootpath, check=True)
 
 
 @any_backend
@@ -255,8 +241,8 @@ def test_ensembles_leave_out_the_residue(method):
         ({"x": [0, -np.inf]}, r"x\[1\] is -inf"),
         ({"x": [1j, 2]}, "complex128"),
         ({"x": 3.0}, "single number 3.0"),
-        ({"max_imfs": 0}, "max_imfs=0"),
-        ({"max_imfs": 2.5}, "max_imfs=2.5"),
+        ({"max_imfs": 0}, "max_imfs .* got 0"),
+        ({"max_imfs": 2.5}, "max_imfs .* got 2.5"),
         ({"max_imfs": 10**12}, "Lower max_imfs"),
         ({"n_jobs": 0}, "n_jobs"),
     ],
@@ -269,5 +255,5 @@ def test_bad_input_is_named(arguments, message):
 @pytest.mark.parametrize("bad", [{"method": "vmd"}, {"ensemble_size": 0}, {"seed": -1}])
 def test_bad_pyemd_setting_is_named(bad):
     ((name, value),) = bad.items()
-    with pytest.raises(ValueError, match=f"{name}={value!r}"):
+    with pytest.raises(ValueError, match=f"{name} .* got {value!r}"):
         pyemd_modes(FAST, 3, **{"method": "eemd", "ensemble_size": 2, "seed": 0} | bad)

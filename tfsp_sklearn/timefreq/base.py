@@ -50,6 +50,7 @@ class TimeFrequencyMap(TrialTransformer):
         self._require_samples(
             int(sfreq / self.freqs_[0]), f"one period of {self.freqs_[0]:.3g} Hz in freqs"
         )
+        self._require_samples(self.hop_, f"one step of {step:g} s")
 
     def _highest_edge(self) -> float:
         return float(self.freqs_[-1])
@@ -61,18 +62,26 @@ class TimeFrequencyMap(TrialTransformer):
             "Raise step, give fewer freqs, or pick fewer channels.",
         )
         function = self._causal if self.causal else self._offline()
-        row_bytes = 4 * (out[0].nbytes + 8 * n_channels * n_times)
-        map_blocks(function, data, out, n_jobs=self.n_jobs, row_bytes=row_bytes)
+        # Signal by signal, so that one long trial needs little memory and can use all threads.
+        n_trial_axes = 2 if data.flags.c_contiguous else 1  # otherwise reshaping would copy
+        rows, maps = (array.reshape(-1, *array.shape[n_trial_axes:]) for array in (data, out))
+        row_bytes = self._working_bytes() * (rows[0].size // n_times)
+        map_blocks(function, rows, maps, n_jobs=self.n_jobs, row_bytes=row_bytes)
         coords = replace(
             self.coords_, sfreq=self._rate() / self.hop_, freqs=tuple(self.freqs_.tolist())
         )
         return LabelledArray(out, coords)
 
+    def _working_bytes(self) -> int:
+        """Roughly the memory that the work on one signal needs."""
+        n_times = self.trial_shape_[-1]
+        return 32 * (n_times + len(self.freqs_) * n_times // self.hop_)
+
     def _causal(self, block: np.ndarray) -> np.ndarray:
         return self._stream(sliding=False)(block)
 
     def _offline(self) -> BlockTransform:
-        """The function that maps a block of whole trials."""
+        """The function that maps a block of whole signals (..., time)."""
         raise NotImplementedError
 
     def _stream(self, sliding: bool) -> Stream:

@@ -13,6 +13,7 @@ from tfsp_sklearn.timefreq.base import BlockTransform
 from tfsp_sklearn.timefreq.gaussian import MorletScalogram
 
 _SCALE_STEP = 0.1  # seconds; coefficients closer than this add nothing to their mean square
+_LANES = 16  # bands are padded to a multiple of this, so that all run in vector instructions
 
 
 @kernel(error_model="numpy")
@@ -22,25 +23,36 @@ def _adapt(
     g1: float,
     g2_per_dt: np.ndarray,
     saturation: float,
-    adaptation: np.ndarray,
-    previous: np.ndarray,
+    state: np.ndarray,
+    first: int,
+    hop: int,
     out: np.ndarray,
 ) -> None:
-    """|B| for coefficients (row, band, time); ``adaptation`` is T and ``previous`` the last B."""
-    for row in range(morlet.shape[0]):
+    """|B| at every ``hop``-th of the coefficients (row, band, time), from the ``first``.
+
+    ``state`` (row, 3, lane) holds T, and the last B's real and imaginary part.
+    """
+    n_bands, n_lanes = morlet.shape[1], state.shape[2]
+    real, imag, size = np.zeros(n_lanes), np.zeros(n_lanes), np.zeros(n_lanes)
+    for row in range(len(morlet)):
+        adaptation, last_real, last_imag = state[row, 0], state[row, 1], state[row, 2]
+        step = 0
         for time in range(morlet.shape[2]):
-            # Bands do not depend on each other, so their divisions overlap in the processor.
-            for band in range(morlet.shape[1]):
-                gain = np.sqrt(2 / (1 + adaptation[row, band] ** 2)) / scale
-                bionic = gain * morlet[row, band, time]
-                change = bionic - previous[row, band]
-                size = np.sqrt(bionic.real**2 + bionic.imag**2)
-                speed = np.sqrt(change.real**2 + change.imag**2)
-                adaptation[row, band] = (saturation + size) / (
-                    (saturation * (1 - g1) + size) * (1 + g2_per_dt[band] * speed)
+            for band in range(n_bands):
+                real[band], imag[band] = morlet[row, band, time].real, morlet[row, band, time].imag
+            for i in range(n_lanes):
+                gain = np.sqrt(2 / (1 + adaptation[i] ** 2)) * (1 / scale)
+                b_real, b_imag = gain * real[i], gain * imag[i]
+                size[i] = np.sqrt(b_real**2 + b_imag**2)
+                change = np.sqrt((b_real - last_real[i]) ** 2 + (b_imag - last_imag[i]) ** 2)
+                adaptation[i] = (saturation + size[i]) / (
+                    (saturation * (1 - g1) + size[i]) * (1 + g2_per_dt[i] * change)
                 )
-                previous[row, band] = bionic
-                out[row, band, time] = size * scale
+                last_real[i], last_imag[i] = b_real, b_imag
+            if time == first + step * hop:
+                for band in range(n_bands):
+                    out[row, band, step] = size[band] * scale
+                step += 1
 
 
 class BionicScalogram(MorletScalogram):
@@ -121,21 +133,26 @@ class BionicScalogram(MorletScalogram):
         """A stream from Morlet coefficients at every sample to the output."""
         scale_numbers = np.arange(len(self.freqs_), 0, -1)
         g2_per_dt = self.g2 * np.log(scale_numbers + 3) * self._rate()
+        g2_per_dt = np.pad(g2_per_dt, (0, -len(g2_per_dt) % _LANES))
         constants = (self.scale_, float(self.g1), g2_per_dt, float(self.saturation))
         state, n_seen = None, 0
 
         def push(morlet: np.ndarray) -> np.ndarray:
             nonlocal state, n_seen
-            rows = np.ascontiguousarray(morlet.reshape(-1, *morlet.shape[-2:]))
+            rows = morlet.reshape(-1, *morlet.shape[-2:])
             if state is None:
-                state = np.ones(rows.shape[:2]), np.zeros(rows.shape[:2], dtype=complex)
-            out = np.empty(rows.shape)
-            _adapt(rows, *constants, *state, out)
+                state = np.zeros((len(rows), 3, len(g2_per_dt)))
+                state[:, 0] = 1
             first = first_on_grid(n_seen, self.hop_)
-            n_seen += rows.shape[-1]
-            return out.reshape(morlet.shape)[..., first :: self.hop_]
+            out = np.empty((*rows.shape[:2], len(range(first, rows.shape[2], self.hop_))))
+            _adapt(rows, *constants, state, first, self.hop_, out)
+            n_seen += rows.shape[2]
+            return out.reshape(*morlet.shape[:-1], out.shape[2])
 
         return push
+
+    def _working_bytes(self) -> int:
+        return 24 * len(self.freqs_) * self.trial_shape_[-1]  # coefficients at every sample
 
     def _offline(self) -> BlockTransform:
         bank = self._bank(hop=1)

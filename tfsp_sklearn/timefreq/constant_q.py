@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.parameters import check_integer, check_number
-from tfsp_sklearn.core.streaming import Baseline, Stream, first_on_grid
+from tfsp_sklearn.core.streaming import Baseline, Stream
 from tfsp_sklearn.timefreq.base import BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.fft_bank import FFTBank
+from tfsp_sklearn.timefreq.iir_bank import IIRBank
 
 #: The 13 centres of Yamawaki et al., from 6.0 to 29.8 Hz.
 CONSTANT_Q_FREQS = tuple(6 * (8 / 7) ** k for k in range(13))
@@ -54,35 +54,6 @@ def _analytic_sections(freqs: tuple[float, ...], q: float, order: int) -> np.nda
         drift = signal.butter(1, _DRIFT * freq, "highpass", output="sos", fs=1)
         bank.append(np.vstack([drift, sections]))
     return np.array(bank)
-
-
-@kernel
-def _filter_envelopes(
-    signals: np.ndarray, bank: np.ndarray, state: np.ndarray, first: int, hop: int, out: np.ndarray
-) -> None:
-    n_bands, n_sections = bank.shape[:2]
-    for row in range(len(signals)):
-        step, next_output = 0, first
-        for time in range(signals.shape[1]):
-            for band in range(n_bands):
-                value = complex(signals[row, time])
-                for section in range(n_sections):
-                    b0, b1, b2 = (
-                        bank[band, section, 0],
-                        bank[band, section, 1],
-                        bank[band, section, 2],
-                    )
-                    a1, a2 = bank[band, section, 4], bank[band, section, 5]
-                    output = b0 * value + state[row, band, section, 0]
-                    state[row, band, section, 0] = (
-                        b1 * value - a1 * output + state[row, band, section, 1]
-                    )
-                    state[row, band, section, 1] = b2 * value - a2 * output
-                    value = output
-                if time == next_output:
-                    out[row, band, step] = abs(value)
-            if time == next_output:
-                step, next_output = step + 1, next_output + hop
 
 
 class ConstantQEnvelopes(TimeFrequencyMap):
@@ -170,17 +141,5 @@ class ConstantQEnvelopes(TimeFrequencyMap):
 
     def _stream(self, sliding: bool) -> Stream:
         bank = _analytic_sections(tuple(self.freqs_ / self._rate()), self.q, self.order)
-        baseline, state, n_seen = Baseline(), None, 0
-
-        def push(chunk: np.ndarray) -> np.ndarray:
-            nonlocal state, n_seen
-            rows = np.ascontiguousarray(baseline(chunk).reshape(-1, chunk.shape[-1]))
-            if state is None:
-                state = np.zeros((len(rows), *bank.shape[:2], 2), dtype=complex)
-            first = first_on_grid(n_seen, self.hop_)
-            out = np.empty((len(rows), len(bank), len(range(first, rows.shape[1], self.hop_))))
-            _filter_envelopes(rows, bank, state, first, self.hop_, out)
-            n_seen += rows.shape[1]
-            return out.reshape(*chunk.shape[:-1], *out.shape[1:])
-
-        return push
+        baseline, envelopes = Baseline(), IIRBank(bank, self.hop_)
+        return lambda chunk: envelopes(baseline(chunk))

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.parameters import check_choice, check_integer
 from tfsp_sklearn.timefreq.sifting import MIN_EXTREMA, sift_modes
 
 PYEMD_METHODS = ("emd", "eemd", "ceemdan")
@@ -74,11 +74,10 @@ def pyemd_modes(
     modes : ndarray of shape (..., max_imfs, n_times)
         The modes, with zeros for those that a signal lacks. The residue is left out.
     """
-    if method not in PYEMD_METHODS:
-        raise ValueError(f"method={method!r} is unknown. Use one of {PYEMD_METHODS}.")
+    check_choice("method", method, PYEMD_METHODS)
     if method != "emd":
-        _check_integer("ensemble_size", ensemble_size, minimum=1)
-        _check_integer("seed", seed, minimum=0)
+        check_integer("ensemble_size", ensemble_size, at_least=1)
+        check_integer("seed", seed, at_least=0)
     write_modes = partial(_write_pyemd_modes, method=method, ensemble_size=ensemble_size, seed=seed)
     return _decompose(write_modes, x, max_imfs, n_jobs=1)
 
@@ -119,7 +118,7 @@ def _decompose(
     n_jobs: int | None,
 ) -> np.ndarray:
     """Check the input and run `write_modes(signals, modes)` on it at unit variance."""
-    _check_integer("max_imfs", max_imfs, minimum=1)
+    check_integer("max_imfs", max_imfs, at_least=1)
     x = _check_signals(x)
     n_times = x.shape[-1]
     modes = allocate((*x.shape[:-1], max_imfs, n_times), "Lower max_imfs or pass fewer signals.")
@@ -166,11 +165,6 @@ def _standard_deviation(signals: np.ndarray) -> np.ndarray:
         spread = peak * np.sqrt(variance / n_times)
         deviation[row, 0] = spread if spread > 0 else 1.0
     return deviation
-
-
-def _check_integer(name: str, value: object, *, minimum: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ValueError(f"{name}={value!r} is not valid. Pass an integer of {minimum} or more.")
 
 
 def _check_signals(x: ArrayLike) -> np.ndarray:

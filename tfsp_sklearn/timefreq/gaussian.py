@@ -1,6 +1,7 @@
 """Transforms with Gaussian windows: Morlet's shrink as the frequency rises, Gabor's do not."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,20 @@ def gaussian_atom(freq: float, sigma: float, width: float) -> np.ndarray:
     return 2 * window * (wave - window @ wave)
 
 
+def _atoms(freqs: Sequence[float], sigmas: Sequence[float], width: float) -> list[np.ndarray]:
+    return [gaussian_atom(freq, sigma, width) for freq, sigma in zip(freqs, sigmas, strict=True)]
+
+
+@lru_cache(maxsize=32)
+def _causal_taps(freqs: tuple[float, ...], sigmas: tuple[float, ...]) -> np.ndarray:
+    """Atoms that end at the latest sample, as (sample, band) with real and imaginary in turn."""
+    atoms = _atoms(freqs, sigmas, _CAUSAL_WIDTH)
+    taps = np.zeros((max(map(len, atoms)), len(atoms)), dtype=complex)
+    for band, atom in enumerate(atoms):
+        taps[-len(atom) :, band] = atom[::-1]
+    return taps.view(float)
+
+
 def _centred_response(atoms: list[np.ndarray], n_fft: int) -> np.ndarray:
     wrapped = np.zeros((len(atoms), n_fft), dtype=complex)
     for row, atom in zip(wrapped, atoms, strict=True):
@@ -49,15 +64,12 @@ class GaussianBank(TimeFrequencyMap):
         sigma = self._sigmas().max()
         self._require_samples(int(sigma * self._rate()), f"a window of sigma = {sigma:.3g} s")
 
-    def _atoms(self, width: float) -> list[np.ndarray]:
-        sfreq = self._rate()
-        return [
-            gaussian_atom(freq / sfreq, sigma * sfreq, width)
-            for freq, sigma in zip(self.freqs_, self._sigmas(), strict=True)
-        ]
+    def _in_samples(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The atoms' frequencies and standard deviations, with the sample as the unit of time."""
+        return tuple(self.freqs_ / self._rate()), tuple(self._sigmas() * self._rate())
 
     def _bank(self, hop: int) -> FFTBank:
-        atoms = self._atoms(_OFFLINE_WIDTH)
+        atoms = _atoms(*self._in_samples(), _OFFLINE_WIDTH)
         return FFTBank(
             lambda n_fft: _centred_response(atoms, n_fft),
             self.trial_shape_[-1],
@@ -70,21 +82,20 @@ class GaussianBank(TimeFrequencyMap):
 
     def _analytic_stream(self, hop: int) -> Stream:
         """Complex coefficients of the windows that end at every ``hop``-th sample."""
-        atoms = self._atoms(_CAUSAL_WIDTH)
-        length = max(map(len, atoms))
-        taps = np.zeros((length, len(atoms)), dtype=complex)
-        for band, atom in enumerate(atoms):
-            taps[length - len(atom) :, band] = atom[::-1]
+        taps = _causal_taps(*self._in_samples())
+        length = len(taps)
         baseline, history = Baseline(), History(length - 1, zero_filled=True)
 
         def push(chunk: np.ndarray) -> np.ndarray:
             first = first_on_grid(history.n_seen, hop)
-            windows = sliding_window_view(history.extend(baseline(chunk)), length, axis=-1)
-            windows = windows[..., first::hop, :]
-            out = np.empty((*windows.shape[:-1], 2 * len(atoms)))
+            samples = history.extend(baseline(chunk))
+            if first >= chunk.shape[-1]:
+                return np.empty((*chunk.shape[:-1], len(self.freqs_), 0), dtype=complex)
+            windows = sliding_window_view(samples, length, axis=-1)[..., first::hop, :]
+            out = np.empty((*windows.shape[:-1], taps.shape[1]))
             for start in range(0, windows.shape[-2], _WINDOWS_AT_ONCE):
                 some = np.s_[..., start : start + _WINDOWS_AT_ONCE, :]
-                product = windows[some].reshape(-1, length) @ taps.view(float)
+                product = windows[some].reshape(-1, length) @ taps
                 out[some] = product.reshape(out[some].shape)
             return out.view(complex).swapaxes(-1, -2)
 

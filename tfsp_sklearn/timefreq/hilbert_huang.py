@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 
 from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
-from tfsp_sklearn.core.streaming import Baseline, History, Stream, first_on_grid
+from tfsp_sklearn.core.streaming import History, Stream, first_on_grid
 from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
 
@@ -162,10 +162,10 @@ class HHTSpectrum(TimeFrequencyMap):
         taper = signal.windows.hann(length + 2)[1:-1]
         taper /= taper.sum()
         one_cell = np.zeros(length, dtype=int)
-        baseline, history = Baseline(), History(length - 1, zero_filled=True)
+        history = History(length - 1, zero_filled=True)
 
         def push(chunk: np.ndarray) -> np.ndarray:
-            n_before, samples = history.n_seen, history.extend(baseline(chunk))
+            n_before, samples = history.n_seen, history.extend(chunk)
             ends = np.arange(first_on_grid(n_before, self.hop_), chunk.shape[-1], self.hop_)
             out = np.zeros((*chunk.shape[:-1], len(ends), len(self.freqs_)))
             if not len(ends):
@@ -177,7 +177,7 @@ class HHTSpectrum(TimeFrequencyMap):
                 real = np.s_[-n_real[step] :]
                 window = windows[..., ends[step], real]
                 out[..., step, :] = self._spectrum(window, one_cell[real], taper[real])[..., 0]
-            for start in range(np.sum(n_real < length), len(ends), _WINDOWS_AT_ONCE):
+            for start in range(np.count_nonzero(n_real < length), len(ends), _WINDOWS_AT_ONCE):
                 some = np.s_[start : start + _WINDOWS_AT_ONCE]
                 full = windows[..., ends[some], :]
                 out[..., some, :] = self._spectrum(full, one_cell, taper)[..., 0]
