@@ -64,8 +64,8 @@ def _imagery(transform: Steps, kernel: str) -> Steps:
 
 
 def _hilbert_huang() -> Steps:
-    # Three modes reach down to the mu band only if the signal ends near 30 Hz, as the paper's does.
-    return [("filter", BandFilter(None, 32.0, strict=False)), ("timefreq", HHTSpectrum(_MU_BINS))]
+    # Three modes reach the mu band only if the signal ends by 64 Hz, as at the paper's rate.
+    return [("filter", BandFilter(None, 64.0, strict=False)), ("timefreq", HHTSpectrum(_MU_BINS))]
 
 
 def _gabor() -> Steps:
