@@ -38,8 +38,10 @@ def test_the_epochs_montage_places_channels_as_the_template_would(fit):
     np.testing.assert_allclose(list(sites(ax).values()), list(expected.values()), atol=1e-6)
 
 
-@pytest.mark.parametrize("names", [("C3", "C4"), ("C3", "Cz", "C4")])
-def test_a_few_electrodes_are_discs_with_nothing_invented_between(fit, names):
+@pytest.mark.parametrize(
+    "names", [("C3", "C4"), ("C3", "Cz", "C4"), ("C5", "C3", "C1", "Cz", "C2", "C4", "C6")]
+)
+def test_a_few_electrodes_or_one_row_are_discs_with_nothing_invented_between(fit, names):
     ax, shares = scalp(*fit("fusion", ch_names=names)[1:])
     assert not ax.images[0].get_visible()
     np.testing.assert_allclose(ax.collections[-1].get_array(), shares)

@@ -35,7 +35,7 @@ def plot_energies(decoder: Any, X: Any, y: Any = None, *, ax: Axes | None = None
             ax.plot(times, mean, style, color=colour(code), label=label)
     ax.set(xlabel=TIME, ylabel=f"Energy in the last {step.window_:.2g} s\n(input's unit²)")
     ax.set(xmargin=0, ylim=(0, None))
-    ax.legend(**LEGEND_ABOVE, ncols=len(groups), columnspacing=0.8)
+    ax.legend(fontsize="small", loc="upper left", labelspacing=0.2)  # free while the window fills
     return ax
 
 

@@ -14,6 +14,7 @@ from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.viz.canvas import GUIDE, add_colourbar, channel_names, colour
 
 _FEWEST_TO_INTERPOLATE = 6
+_ONE_ROW = 0.025  # metres; electrodes in a narrower strip span no surface
 _MOST_NAMED = 21
 _HEAD = (0.0, 0.015, 0.0, 0.1)  # centre and radius in metres; the origin lies behind Cz
 
@@ -57,7 +58,9 @@ def _head_positions(coords: Coords, n_channels: int) -> np.ndarray:
 
 
 def _draw_head(ax: Axes, values: np.ndarray, info: mne.Info, norm: Normalize, cmap: str) -> None:
-    sparse = len(values) < _FEWEST_TO_INTERPOLATE
+    few = len(values) < _FEWEST_TO_INTERPOLATE
+    sparse = few or np.ptp([channel["loc"][:2] for channel in info["chs"]], axis=0).min() < _ONE_ROW
+    diameter = 17 if few else 10  # points
     image, _ = mne.viz.plot_topomap(
         values,
         info,
@@ -77,13 +80,13 @@ def _draw_head(ax: Axes, values: np.ndarray, info: mne.Info, norm: Normalize, cm
     sites = np.asarray(ax.collections[-1].get_offsets())
     if sparse:
         x, y = sites.T
-        ax.scatter(x, y, 300, values, norm=norm, cmap=cmap, edgecolors="black", zorder=10)
+        ax.scatter(x, y, diameter**2, values, norm=norm, cmap=cmap, edgecolors="black", zorder=10)
     if len(values) <= _MOST_NAMED:
         for name, site in zip(info.ch_names, sites, strict=True):
             ax.annotate(
                 _site_name(name),
                 site,
-                (0, 12 if sparse else 3),
+                (0, 3 + sparse * diameter / 2),
                 textcoords="offset points",
                 ha="center",
                 fontsize="x-small",

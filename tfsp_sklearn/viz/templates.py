@@ -49,11 +49,8 @@ def plot_templates(
     """
     classes, templates, coords, times = _templates(decoder)
     names = channel_names(coords, templates.shape[1])
-    if channels is None:
-        picks = _telling_channels(templates, names)
-    else:
-        picks = channel_indices(np.array(channels, object, ndmin=1).tolist(), coords, len(names))
-    if not picks:
+    wanted = _telling_channels(templates, names) if channels is None else channels
+    if not (picks := channel_indices(wanted, coords, len(names))):
         raise ValueError("channels is empty. Name one or more, or leave it out.")
     shown = templates[:, picks]
     axes = axes_grid(ax, shown.shape[:2], (1.4 + 2.8 * len(picks), 0.5 + 1.9 * len(classes)))
