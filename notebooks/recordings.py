@@ -1,0 +1,85 @@
+"""The notebooks' data: real recordings where they can be had, else simulated ones.
+
+Each function prints which it chose. Nothing is downloaded unless ``download`` is true.
+"""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.datasets.eegbci import load_data
+
+from tfsp_sklearn.datasets import load_graz, load_physionet, make_motor_imagery
+
+GRAZ = "BCI Competition II, data set III (Graz University of Technology; Pfurtscheller, Schlögl)"
+PHYSIONET = "PhysioNet EEG Motor Movement/Imagery (Schalk et al. 2004; Goldberger et al. 2000)"
+SIMULATED = "Simulated data. For real recordings, set DOWNLOAD = True, or TFSP_DATA to a folder."
+_HAND_RUNS, _FEET_RUNS = (4, 8, 12), (6, 10, 14)
+
+
+def graz(download):
+    """The 4 s after Graz's cue, training trials first; without the files, as ``physionet``."""
+    try:
+        X, y = load_graz(tmin=3, tmax=7)
+    except FileNotFoundError:
+        return physionet(download)
+    print(f"Real data: {GRAZ}")
+    return X, y
+
+
+def physionet(download):
+    """Left against right hand of PhysioNet's subject 7."""
+    if not _have_physionet([7], _HAND_RUNS, download):
+        print(SIMULATED)
+        return make_motor_imagery(80, erd=0.6, random_state=0)
+    print(f"Real data: subject 7 of {PHYSIONET}")
+    return load_physionet(7, path=_folder())
+
+
+def moabb_dataset(download):
+    """PhysioNet's first three subjects, as a MOABB data set."""
+    from moabb.datasets import PhysionetMI
+
+    subjects = [1, 2, 3]
+    if not _have_physionet(subjects, _HAND_RUNS + _FEET_RUNS, download):
+        print(SIMULATED)
+        return _simulated_dataset(subjects)
+    print(f"Real data: subjects 1 to 3 of {PHYSIONET}")
+    # Without the provider, MOABB asks a mirror even for files that it has.
+    os.environ.update(MNE_DATASETS_EEGBCI_PATH=str(_folder()), MOABB_DOWNLOAD_PROVIDER="upstream")
+    return PhysionetMI(subjects=subjects)
+
+
+def _folder():
+    chosen = os.environ.get("TFSP_DATA") or mne.get_config("MNE_DATA") or "~/mne_data"
+    return Path(chosen).expanduser()
+
+
+def _have_physionet(subjects, runs, download):
+    if download:
+        with suppress(OSError):  # with no network, what is missing stays so
+            _folder().mkdir(parents=True, exist_ok=True)
+            load_data(subjects, runs, path=_folder(), update_path=False, verbose="error")
+    files = _folder() / "MNE-eegbci-data/files/eegmmidb/1.0.0"
+    names = (f"S{subject:03d}/S{subject:03d}R{run:02d}.edf" for subject in subjects for run in runs)
+    return all((files / name).is_file() for name in names)
+
+
+def _simulated_dataset(subjects):
+    # MOABB's own FakeDataset is pure noise, on which every pipeline scores at chance.
+    from moabb.datasets.base import BaseDataset
+
+    class Simulated(BaseDataset):
+        def _get_single_subject_data(self, subject):
+            X, y = make_motor_imagery(40, duration=4, random_state=subject)
+            raw = mne.io.RawArray(np.hstack(X), mne.create_info(list(X.ch_names), X.sfreq, "eeg"))
+            cues = mne.Annotations(4 * np.arange(len(y)), 3, np.char.add(y, "_hand"))
+            return {"0": {"0": raw.set_annotations(cues)}}
+
+        def data_path(self, subject, *args, **kwargs):
+            return []
+
+    events = {"left_hand": 1, "right_hand": 2}
+    return Simulated(subjects, 1, events, "Simulated", [0, 3], "imagery")
