@@ -14,7 +14,7 @@ from tfsp_sklearn.core.electrodes import channel_indices
 from tfsp_sklearn.core.estimator import MAPS, TrialTransformer
 from tfsp_sklearn.core.information import feature_information
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
-from tfsp_sklearn.core.parameters import check_integer, check_number
+from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
 from tfsp_sklearn.core.streaming import History, Stream
 from tfsp_sklearn.core.targets import encode_labels, inner_folds
 
@@ -55,6 +55,9 @@ class DegreeOfImagery(TrialTransformer):
         The centre frequencies to sum, in hertz, both ends included; ``None`` sums all.
     channels : pair of str or int, default=("C3", "C4")
         The electrodes over the left and the right hemisphere.
+    measure : {"energy", "amplitude"}, default="energy"
+        What E sums over time: the band's energy, as in the paper, or its square root, in which
+        brief bursts weigh less.
     cv : int, default=10
         Folds for learning the window, or as many as the smallest class allows.
     sfreq, ch_names, tmin, freqs : optional
@@ -78,6 +81,7 @@ class DegreeOfImagery(TrialTransformer):
         *,
         band: tuple[float, float] | None = (8.0, 13.0),
         channels: Sequence[str | int] = ("C3", "C4"),
+        measure: str = "energy",
         cv: int = 10,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
@@ -87,6 +91,7 @@ class DegreeOfImagery(TrialTransformer):
         self.window = window
         self.band = band
         self.channels = channels
+        self.measure = measure
         self.cv = cv
         self.sfreq = sfreq
         self.ch_names = ch_names
@@ -94,6 +99,7 @@ class DegreeOfImagery(TrialTransformer):
         self.freqs = freqs
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
+        check_choice("measure", self.measure, ("energy", "amplitude"))
         if data.shape[1] < 2:
             raise ValueError("The DOI compares two channels, and X has only one (n_features=1).")
         self.channels_ = channel_indices(self.channels, self.coords_, data.shape[1])
@@ -123,7 +129,8 @@ class DegreeOfImagery(TrialTransformer):
         self.fold_information_ = peaks.max(axis=0)
 
     def _power(self, maps: np.ndarray) -> np.ndarray:
-        return (maps[:, self.channels_][:, :, self.bands_] ** 2).sum(axis=2)
+        power = (maps[:, self.channels_][:, :, self.bands_] ** 2).sum(axis=2)
+        return power if self.measure == "energy" else np.sqrt(power)
 
     def _length(self) -> int:
         return round(self.window_ * self._rate())
