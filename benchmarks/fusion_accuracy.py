@@ -18,7 +18,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline
 
-from tfsp_sklearn import LabelledArray, make_decoder, mutual_information
+from tfsp_sklearn import Coords, Crop, LabelledArray, make_decoder, mutual_information
 
 FOLDS = StratifiedKFold(5, shuffle=True, random_state=42)
 FIRST_TRIALS = 20  # of a new session, for an adaptation that can be done live
@@ -68,6 +68,15 @@ def within_physionet(n_subjects: int, n_seen: int, runs: tuple[int, ...]) -> Ite
         yield subject, subject > n_seen, X, y, list(FOLDS.split(X, y))
 
 
+def within_motor_strip() -> Iterator[Case]:
+    """A control for gaze: PhysioNet's cue is a target on one side of the screen."""
+    for subject, unseen, X, y, splits in within_physionet(10, 7, (4, 8, 12)):
+        strip = {i: name for i, name in enumerate(X.ch_names) if name.startswith(("FC", "C"))}
+        coords = Coords(X.sfreq, tuple(strip.values()), X.tmin)
+        trials = Crop(0.5).fit_transform(LabelledArray(X[:, list(strip)], coords))
+        yield subject, unseen, trials, y, splits
+
+
 def within_iv_2b() -> Iterator[Case]:
     for subject, (X, y, sessions) in enumerate(iv_2b(), 1):
         for session in np.unique(sessions):
@@ -96,6 +105,7 @@ PARTS: dict[str, tuple[str, Callable[[], Iterator[Case]]]] = {
     "sessions": ("IV-2b, trained on sessions 1-3, tested on 4-5", across_iv_2b),
     "graz": ("Graz, official split, 3.5-7 s", official_graz),
     "physionet": ("PhysioNet, left against right", lambda: within_physionet(10, 7, (4, 8, 12))),
+    "strip": ("PhysioNet, left against right, rows FC, C and CP from 0.5 s", within_motor_strip),
     "feet": ("PhysioNet, fists against feet", lambda: within_physionet(3, 2, (6, 10, 14))),
     "four": ("PhysioNet, four classes", lambda: within_physionet(3, 2, (4, 6, 8, 10, 12, 14))),
 }

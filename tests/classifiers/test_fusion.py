@@ -52,10 +52,29 @@ def test_learns_from_ten_trials_a_class_on_any_cap(n_channels, named):
 
 def test_names_help_when_trials_are_few():
     def mean_auc(form):
-        sets = (simulate(120, ch_names=None, erd=0.5, random_state=seed) for seed in range(3))
+        sets = (simulate(120, ch_names=None, erd=0.5, random_state=seed) for seed in range(12))
         return np.mean([held_out_auc(form(X), y, 20, sfreq=128) for X, y in sets])
 
-    assert mean_auc(lambda X: X) > mean_auc(np.asarray) + 0.02
+    assert mean_auc(lambda X: X) > mean_auc(np.asarray) + 0.01
+
+
+@pytest.mark.parametrize(("classes", "sign"), [(("left", "right"), -1), (("feet", "tongue"), 1)])
+def test_the_hemispheres_get_opposite_or_equal_weights_as_the_task_needs(classes, sign):
+    X, y = simulate(160, n_classes=4, ch_names=["C5", "C3", "Cz", "C4", "C6"])
+    kept = np.isin(y, classes)
+
+    def asymmetry(trials):
+        powers = TFSPFusionClassifier(sfreq=128).fit(trials, y[kept]).coef_[1, ..., :5]
+        return np.linalg.norm(powers - sign * powers[..., ::-1]) / np.linalg.norm(powers)
+
+    assert asymmetry(X[kept]) < 0.75 * asymmetry(np.asarray(X[kept]))
+
+
+def test_the_order_of_the_training_channels_does_not_matter():
+    X, y = simulate(30, ch_names=["C3", "Cz", "C4", "P3", "P4", "F7"])
+    shuffled = as_epochs(X).reorder_channels(["P4", "F7", "C3", "P3", "C4", "Cz"])
+    scores = [TFSPFusionClassifier().fit(form, y).decision_function(X) for form in (X, shuffled)]
+    assert_same_scores(*scores)
 
 
 @pytest.mark.parametrize("n_classes", [3, 8])

@@ -19,6 +19,7 @@ from tfsp_sklearn.classifiers.fusion.regression import (
     negative_log_evidence,
     posterior_weights,
 )
+from tfsp_sklearn.classifiers.fusion.symmetry import MirrorBasis, mirror_channels
 
 
 def problem(n_classes=2, n_trials=15, seed=0):
@@ -28,7 +29,8 @@ def problem(n_classes=2, n_trials=15, seed=0):
     features = rng.normal(size=(n_trials, 6, 9))
     features[:, 1, 0] += targets[:, 0]
     features -= features.mean(axis=0)
-    prior = make_prior(features, np.array([10.0, 14.0]), np.array([1.0, 0.5, 0.0]))
+    basis = MirrorBasis(np.array([2, 1, 0]))
+    prior = make_prior(features, np.array([10.0, 14.0]), np.array([1.0, 0.5, 0.0]), basis)
     return rng.normal(size=prior.design.shape[1]) / 2, prior, features, targets
 
 
@@ -162,3 +164,34 @@ def test_motor_proximity_follows_the_names():
     assert 1 == proximity[0] > proximity[1] > 0.5 > 0.05 > proximity[2]
     assert proximity[3] == pytest.approx(proximity[:3].mean())
     assert not motor_proximity(None, 4).any()
+
+
+@pytest.mark.parametrize(
+    ("names", "images"),
+    [
+        (["EEG C3-REF", "Cz", "c4.", "T3", "T8"], [2, 1, 0, 4, 3]),
+        (["FT10", "FCC3h", "FT9", "FCC4h", "F1"], [2, 3, 0, 1, -1]),
+        (["C3-A1", "C3-A2", "C4", "EEG-1", "EEG-2"], [-1] * 5),
+        (None, [-1] * 5),
+    ],
+)
+def test_channels_are_paired_by_name(names, images):
+    assert mirror_channels(names, 5).tolist() == images
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_swapping_the_hemispheres_multiplies_each_feature_by_its_parity(seed):
+    names = np.random.default_rng(seed).permutation(["C3", "C4", "P3", "P4", "Cz", "Pz", "F7"])
+    images = mirror_channels(names.tolist(), 7)
+    basis, spectra = MirrorBasis(images), complex_noise((2, 1, 7, FRAMES_PER_WINDOW))
+    swapped = spectra[:, :, np.where(images < 0, np.arange(7), images)]
+    plain, mirrored = (cell_features(each, np.eye(7)[None]) for each in (spectra, swapped))
+    original = plain.copy()
+    basis.change(plain)
+    basis.change(mirrored)
+    paired = basis.parity != 0
+    assert paired.sum() == 6**2
+    np.testing.assert_allclose(mirrored[..., paired], (basis.parity * plain)[..., paired])
+    assert np.linalg.norm(plain) == pytest.approx(np.linalg.norm(original))
+    basis.change(plain)
+    np.testing.assert_allclose(plain, original)

@@ -22,6 +22,7 @@ from tfsp_sklearn.classifiers.fusion.regression import (
     posterior_weights,
 )
 from tfsp_sklearn.classifiers.fusion.stream import LogitStream
+from tfsp_sklearn.classifiers.fusion.symmetry import MirrorBasis, mirror_channels
 from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.core.parallel import allocate, map_blocks
@@ -46,10 +47,11 @@ class TFSPFusionClassifier(TrialClassifier):
 
     Each cell of 4 Hz by 0.5 s gives the log power of every whitened channel and the coherency
     of every pair. One Bayesian linear model weighs them all. Its prior ties neighbouring cells
-    together, and the marginal likelihood decides which bands and windows matter.
+    together, and the marginal likelihood decides which bands and windows matter and, for two
+    classes, whether the hemispheres act together or in opposition.
 
-    ``decision_function`` gives the class probabilities, and for two classes their difference,
-    which is the expected sign of the class.
+    ``decision_function`` gives a class's lead in probability over its best rival. For two classes
+    that is the expected sign of the class.
 
     Parameters
     ----------
@@ -58,8 +60,9 @@ class TFSPFusionClassifier(TrialClassifier):
     causal : bool, default=False
         Filter forwards only, so that the classifier can run on a stream.
     sfreq, ch_names, tmin : optional
-        Rate in hertz, channel names and start in seconds of a bare array. Names are not needed;
-        where they are 10-05 electrodes, the prior favours those near C3, Cz and C4.
+        Rate in hertz, channel names and start in seconds of a bare array. Names are not needed,
+        but 10-05 names help: they tell the prior which channels are near C3, Cz and C4, and which
+        mirror each other.
 
     Attributes
     ----------
@@ -110,17 +113,22 @@ class TFSPFusionClassifier(TrialClassifier):
         self._lay_out_cells(data)
         features = self._recentre(data)
         features -= self.mean_
-        cells = features.reshape(len(data), -1, features.shape[-1])
         targets = np.eye(len(self.classes_))[codes]
+        class_sums = np.tensordot(targets.T, features, axes=1)
 
-        proximity = motor_proximity(self.coords_.ch_names, data.shape[1])
-        prior = make_prior(cells, self._frames().freqs, proximity)
+        names, n_channels = self.coords_.ch_names, data.shape[1]
+        # More classes differ in both parities, and favouring one would lose some of the classes.
+        basis = MirrorBasis(mirror_channels(names if len(self.classes_) == 2 else None, n_channels))
+        cells = features.reshape(len(data), -1, features.shape[-1])
+        basis.change(cells)
+        prior = make_prior(cells, self._frames().freqs, motor_proximity(names, n_channels), basis)
         learned = learn_hyperparameters(prior, cells, targets)
         weights, held_out = posterior_weights(learned, prior, cells, targets)
+        basis.change(weights)
+
         slope, self.intercept_ = calibrate(held_out, targets)
         self.coef_ = slope * weights.reshape(-1, *self.mean_.shape)
-        shares = (self.coef_ * np.tensordot(targets.T, features, axes=1)).sum(axis=0)
-        self.relevance_ = relevance(shares, data.shape[1])
+        self.relevance_ = relevance((self.coef_ * class_sums).sum(axis=0), n_channels)
 
     def _lay_out_cells(self, data: np.ndarray) -> None:
         low, high = check_band("band", self.band)

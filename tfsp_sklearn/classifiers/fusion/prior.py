@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from tfsp_sklearn.classifiers.fusion.cells import feature_layout
+from tfsp_sklearn.classifiers.fusion.symmetry import MirrorBasis
 from tfsp_sklearn.core.electrodes import electrode_positions
 from tfsp_sklearn.core.labelled import Coords
 
@@ -15,7 +16,7 @@ _NOISE = 0.3  # against a variance of 1 from all features
 _MOTOR_SITES = ("C3", "Cz", "C4")
 _MOTOR_REACH = 0.04  # metres
 _MOTOR_GAIN = 0.5  # mean and spread of a sensorimotor channel's log amplitude
-_BAND_SPREAD = 0.7  # of a band's log amplitude; kinds, windows and noise have 1
+_BAND_SPREAD = 0.7  # of a band's log amplitude; kinds, parity, windows and noise have 1
 _WIDEST_SHIFT = 4.0  # of any logarithm, so that a wild line search cannot make the kernel singular
 _SMALLEST_MODE = 0.01  # of the largest; rougher patterns over the cells are left out
 
@@ -73,14 +74,17 @@ class Prior:
         return np.tanh(self.design @ u / _WIDEST_SHIFT)
 
 
-def make_prior(features: np.ndarray, freqs: np.ndarray, proximity: np.ndarray) -> Prior:
-    """The prior for centred ``features`` (trial, cell, feature), cells ordered band by band."""
+def make_prior(
+    features: np.ndarray, freqs: np.ndarray, proximity: np.ndarray, basis: MirrorBasis
+) -> Prior:
+    """The prior for centred ``features`` (trial, cell, feature) in ``basis``, band by band."""
     n_bands, n_windows = len(freqs), features.shape[1] // len(freqs)
     bands, windows = _correlation(n_bands, 1.0, 0.2), _correlation(n_windows, 2.0, 0.4)
     modes = _root(np.kron(bands, windows), _SMALLEST_MODE).T
     cell_amplitudes = np.repeat(freqs[0] / freqs, n_windows)
     kinds, first, second = feature_layout(len(proximity))
-    motor = _MOTOR_GAIN * (proximity[first] + proximity[second] - 2 * proximity.mean())
+    nearness = proximity[first] + proximity[second] - 2 * proximity.mean()
+    motor = _MOTOR_GAIN * (nearness + nearness[basis.partner]) / 2
 
     scaled_modes = modes * cell_amplitudes
     variances = sum(((scaled_modes @ trial) ** 2).sum(axis=0) for trial in features)
@@ -93,8 +97,9 @@ def make_prior(features: np.ndarray, freqs: np.ndarray, proximity: np.ndarray) -
     cell_design = np.hstack(
         [band_profiles.repeat(n_windows, axis=0), np.tile(window_profiles, (n_bands, 1))]
     )
+    feature_design = np.column_stack([np.eye(3)[kinds], motor, basis.parity])
     return Prior(
         modes,
         centre=np.log(np.r_[cell_amplitudes, kind_amplitudes[kinds] * np.exp(motor), _NOISE]),
-        design=block_diag(cell_design, np.column_stack([np.eye(3)[kinds], motor]), 1.0),
+        design=block_diag(cell_design, feature_design, 1.0),
     )
