@@ -24,6 +24,13 @@ def random_maps(n_trials=30, n_classes=2, shape=(4, 3, 12), effect=0.5, seed=0):
     return LabelledArray(rng.random((n_trials, *shape)) + patterns[y], Coords(10.0, freqs=freqs)), y
 
 
+def literal_leads(scores):
+    """Each class's score (trial, class) less its best rival's; of two classes, the second's."""
+    classes = range(scores.shape[1])
+    leads = np.column_stack([scores[:, k] - np.delete(scores, k, 1).max(axis=1) for k in classes])
+    return leads[:, 1] if len(classes) == 2 else leads
+
+
 def assert_same_scores(actual, expected, tolerance=1e-6):
     """Equal to within ``tolerance`` of the scores' range."""
     assert actual.shape == expected.shape

@@ -233,6 +233,15 @@ class TestLabels:
         assert decision.shape == (40, 4)
         np.testing.assert_array_equal(decoder.predict(trials), decoder.classes_[decision.argmax(1)])
 
+    def test_with_more_classes_each_score_has_its_threshold_at_zero(self, name):
+        # Mutual information would count an offset as noise.
+        decoder = make_decoder(name)
+        if get_tags(decoder).classifier_tags.multi_class:
+            trials, y = simulate(45, n_classes=3)
+            decision = decoder.fit(trials, y).decision_function(trials)
+            assert decision.max() > 0
+            assert np.mean(decision < 0) > 0.5
+
 
 class TestBadInput:
     @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])

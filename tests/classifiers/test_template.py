@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.exceptions import NotFittedError
 
-from tests.support import random_maps, relabel
+from tests.support import literal_leads, random_maps, relabel
 from tfsp_sklearn import TFSPTemplateClassifier
 from tfsp_sklearn.classifiers.template import CANDIDATE_CORRELATIONS
 
@@ -99,7 +99,7 @@ def test_decisions_at_each_step_are_correlations_of_the_weighted_data_so_far(par
         literal = np.array(
             [literal_correlations(trial, templates, fitted.weights_) for trial in new[..., :stop]]
         )
-        decision = literal[:, 1] - literal[:, 0] if n_classes == 2 else literal
+        decision = literal_leads(literal)
         np.testing.assert_allclose(course[:, stop - 1], decision, atol=1e-10)
         np.testing.assert_allclose(fitted._course(new[..., :stop])[:, -1], decision, atol=1e-10)
     np.testing.assert_allclose(fitted.correlations(new), literal, atol=1e-10)

@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.neighbors import NearestCentroid
 from sklearn.svm import SVC
 
-from tests.support import random_maps, relabel
+from tests.support import literal_leads, random_maps, relabel
 from tfsp_sklearn import ConstantQEnvelopes, TFSPVotingClassifier, make_decoder
 from tfsp_sklearn.datasets import make_motor_imagery
 
@@ -34,11 +34,11 @@ def literal_votes(train, y, test, rule):
 
 
 def literal_decision(votes, weights, n_classes):
-    """The share of all ``weights`` that each class has from the cells that have voted."""
+    """The lead in the share of all ``weights``, from the cells that have voted."""
     shares = np.zeros((len(votes), n_classes))
     for (trial, band, cell), vote in np.ndenumerate(votes):
         shares[trial, vote] += weights[band, cell] / weights.sum()
-    return shares[:, 1] - shares[:, 0] if n_classes == 2 else shares
+    return literal_leads(shares)
 
 
 def with_rule(rule, **parameters):

@@ -12,10 +12,15 @@ from tfsp_sklearn.core.targets import encode_labels
 
 
 def as_decision(class_scores: np.ndarray) -> np.ndarray:
-    """Scores (..., class) in scikit-learn's form: for two classes, the second's lead."""
+    """Each class's lead (..., class) over its best rival; for two classes, the second's alone.
+
+    Unlike the scores themselves, leads have their threshold at 0, as mutual information needs.
+    """
     if class_scores.shape[-1] == 2:
         return class_scores[..., 1] - class_scores[..., 0]
-    return class_scores
+    ranked = np.sort(class_scores, axis=-1)
+    second, best = ranked[..., -2:-1], ranked[..., -1:]
+    return class_scores - np.where(class_scores == best, second, best)
 
 
 def decided_codes(decision: np.ndarray) -> np.ndarray:

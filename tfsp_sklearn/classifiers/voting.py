@@ -44,8 +44,8 @@ def accuracy_weights(accuracy: np.ndarray, chance: float, exponent: float) -> np
 class TFSPVotingClassifier(TrialClassifier):
     """Let each time-frequency cell classify its pattern over the channels, and count the votes.
 
-    Yao and Dewald (2009). The decision is each class's share of the votes; for two classes, the
-    second's lead. A cell that is equally near to two templates abstains.
+    Yao and Dewald (2009). The decision is a class's lead over its best rival, as a share of all
+    votes. A cell that is equally near to two templates abstains.
 
     Parameters
     ----------
