@@ -74,7 +74,7 @@ def test_a_search_on_dask_equals_one_process(client, trials):
 
 
 def test_compare_on_dask_equals_one_process(client, trials):
-    decoders = ["tfsp", "doi-gabor"]
+    decoders = ["tfsp", "doi-gabor", "fusion"]
     expected = compare(decoders, *trials)
     before = tasks_run(client)
     with parallel_config("dask"):

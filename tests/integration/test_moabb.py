@@ -1,6 +1,7 @@
 """The decoders in MOABB's own evaluations, with no adapter and no network."""
 
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -35,10 +36,9 @@ pytestmark = [
     ),
 ]
 
-PIPELINES = Path(__file__).parents[2] / "benchmarks" / "pipelines"
 CHANNELS = ("C3", "Cz", "C4")
 SEED = 42
-OURS = ["tfsp"]
+OURS = ["tfsp", "fusion"]
 EVALUATIONS = [
     (WithinSessionEvaluation, None),
     (CrossSessionEvaluation, "session"),
@@ -62,6 +62,13 @@ def fake(n_subjects=1, n_sessions=1, sfreq=128):
 
 def told(name):
     return make_decoder(name, sfreq=128, ch_names=CHANNELS)
+
+
+@pytest.fixture
+def pipelines(tmp_path):
+    """A copy of the shipped YAML files, since MOABB leaves a lock beside each that it reads."""
+    shipped = Path(__file__).parents[2] / "benchmarks" / "pipelines"
+    return shutil.copytree(shipped, tmp_path / "pipelines")
 
 
 @pytest.fixture
@@ -91,10 +98,10 @@ def close_to(expected):
 
 @pytest.mark.usefixtures("local_physionet")
 @pytest.mark.parametrize("name", OURS)
-def test_physionet_scores_the_same_from_arrays_and_epochs(evaluate, name):
+def test_physionet_scores_the_same_from_arrays_and_epochs(evaluate, pipelines, name):
     dataset = PhysionetMI(subjects=[1])
     # The shipped pipeline states the rate and names, which must be those of the Epochs.
-    (config,) = parse_pipelines_from_directory(str(PIPELINES / "PhysionetMI" / f"{name}.yml"))
+    (config,) = parse_pipelines_from_directory(str(pipelines / "PhysionetMI" / f"{name}.yml"))
     on_arrays = evaluate(WithinSessionEvaluation, dataset, config["pipeline"])
     on_epochs = evaluate(WithinSessionEvaluation, dataset, make_decoder(name), return_epochs=True)
     assert on_arrays == close_to(on_epochs)
@@ -113,17 +120,24 @@ def test_each_evaluation_equals_scikit_learn(evaluate, kind, group, return_epoch
     assert scores == close_to(folds if group else [folds.mean()])
 
 
-@pytest.mark.parametrize("return_epochs", [False, True])
+@pytest.mark.parametrize(
+    ("name", "grid", "return_epochs"),
+    [
+        ("tfsp", {"timefreq__q": [3.0, 6.0]}, False),
+        ("fusion", {"classifier__band": [(8.0, 16.0), (16.0, 32.0)]}, True),
+    ],
+)
 @pytest.mark.parametrize(("kind", "group"), EVALUATIONS)
-def test_param_grid_is_searched_by_the_paradigms_scorer(evaluate, kind, group, return_epochs):
+def test_param_grid_is_searched_by_the_paradigms_scorer(
+    evaluate, kind, group, name, grid, return_epochs
+):
     dataset, scorer = fake(**{f"n_{group}s": 2} if group else {}), mutual_information_scorer
-    grid = {"timefreq__q": [3.0, 6.0]}
-    pipeline = make_decoder("tfsp") if return_epochs else told("tfsp")
+    pipeline = make_decoder(name) if return_epochs else told(name)
     scores = evaluate(
         kind, dataset, pipeline, scorer=scorer, grid=grid, return_epochs=return_epochs
     )
     inner = StratifiedKFold(3, shuffle=True, random_state=SEED)
-    search = GridSearchCV(told("tfsp"), grid, cv=inner, scoring=scorer)
+    search = GridSearchCV(told(name), grid, cv=inner, scoring=scorer)
     folds = by_hand(search, dataset, LeaveOneGroupOut() if group else None, scorer, group)
     assert scores == close_to(folds if group else [folds.mean()])
 
@@ -135,10 +149,11 @@ def test_param_grid_is_searched_by_the_paradigms_scorer(evaluate, kind, group, r
         ({"stratified": True}, None, LeaveFourOut(5, stratified=True)),
     ],
 )
-def test_leave_four_out_as_cv_class(evaluate, cv_kwargs, scorer, cv):
+@pytest.mark.parametrize("name", OURS)
+def test_leave_four_out_as_cv_class(evaluate, name, cv_kwargs, scorer, cv):
     options = {"scorer": scorer, "cv_class": LeaveFourOut, "cv_kwargs": cv_kwargs}
-    scores = evaluate(WithinSessionEvaluation, fake(), told("tfsp"), **options)
-    assert scores == close_to([by_hand(told("tfsp"), fake(), cv, scorer or "roc_auc").mean()])
+    scores = evaluate(WithinSessionEvaluation, fake(), told(name), **options)
+    assert scores == close_to([by_hand(told(name), fake(), cv, scorer or "roc_auc").mean()])
 
 
 @pytest.mark.parametrize("name", list_decoders())
@@ -158,10 +173,10 @@ def test_a_saved_model_loads_and_decides_as_before(evaluate, tmp_path, name):
     assert scores == close_to(again)
 
 
-def test_benchmark_runs_the_yaml_pipelines(tmp_path):
+def test_benchmark_runs_the_yaml_pipelines(pipelines, tmp_path):
     dataset = fake(sfreq=250)  # the rate and channels of BNCI2014_004
     results = moabb.benchmark(
-        pipelines=str(PIPELINES / "BNCI2014_004"),
+        pipelines=str(pipelines / "BNCI2014_004"),
         evaluations=["WithinSession"],
         paradigms=["LeftRightImagery"],
         include_datasets=[dataset],
@@ -177,9 +192,9 @@ def test_benchmark_runs_the_yaml_pipelines(tmp_path):
 
 
 @pytest.mark.parametrize("dataset", [BNCI2014_001, BNCI2014_004, PhysionetMI])
-def test_yaml_pipelines_state_what_moabb_says_of_the_data_set(dataset):
+def test_yaml_pipelines_state_what_moabb_says_of_the_data_set(pipelines, dataset):
     acquisition = dataset.METADATA.acquisition
-    configs = parse_pipelines_from_directory(str(PIPELINES / dataset.__name__))
+    configs = parse_pipelines_from_directory(str(pipelines / dataset.__name__))
     assert sorted(config["name"] for config in configs) == sorted(OURS)
     for config in configs:
         first = config["pipeline"][0][0]

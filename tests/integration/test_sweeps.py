@@ -1,6 +1,5 @@
 """Searches over the steps' parameters, with and without a cache."""
 
-import mne
 import numpy as np
 import pytest
 from mne.decoding import CSP
@@ -11,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from tests.support import as_epochs
 from tfsp_sklearn import (
     BandFilter,
     Coords,
@@ -26,10 +26,6 @@ from tfsp_sklearn import (
 )
 from tfsp_sklearn.timefreq import hilbert_huang
 from tfsp_sklearn.timefreq.fft_bank import FFTBank
-
-
-def as_epochs(X):
-    return mne.EpochsArray(np.asarray(X), mne.create_info(list(X.ch_names), X.sfreq, "eeg"))
 
 
 def search(pipeline, grid, X, y, n_splits=4, **options):
@@ -149,7 +145,7 @@ def test_a_cache_never_returns_the_labels_of_other_input(tmp_path, form):
     pipeline = make_pipeline(Crop(), MorletScalogram(), "passthrough", memory=str(tmp_path))
     labels = [(128.0, ("C3", "C4")), (128.0, ("C4", "C3")), (160.0, ("C3", "C4"))]
     for sfreq, ch_names in 2 * labels:
-        X = form(LabelledArray(data, Coords(sfreq, ch_names)))
+        X = form(LabelledArray(data, Coords(sfreq, ch_names, tmin=0.0)))
         cached = clone(pipeline).fit_transform(X)
         expected = clone(pipeline).set_params(memory=None).fit_transform(X)
         assert cached.coords == expected.coords
