@@ -135,6 +135,12 @@ class TestTrials:
         scores = played(StreamDecoder(search), TRIAL)[1]
         assert scores[-1] == pytest.approx(search.decision_function(X)[0])
 
+    def test_a_search_may_be_the_last_step(self):
+        search = GridSearchCV(TFSPTemplateClassifier(), {"reward": [0.0, 0.2]}, cv=2)
+        decoder = make_decoder("tfsp", causal=True).set_params(classifier=search).fit(X, Y)
+        scores = played(StreamDecoder(decoder), TRIAL)[1]
+        assert scores[-1] == pytest.approx(decoder.decision_function(X)[0])
+
 
 class TestRecalibration:
     def recalibrated(self, decoder):

@@ -8,20 +8,17 @@ from sklearn.utils.validation import check_is_fitted
 
 
 def fitted_steps(decoder: Any) -> list[Any]:
-    """The decoder's estimators in order, nested pipelines opened; it must be fitted."""
-    if not isinstance(decoder, Pipeline):
-        check_is_fitted(decoder)
-        # A fitted search stands for the pipeline that it chose.
-        best = getattr(decoder, "best_estimator_", None)
-        return [decoder] if best is None else fitted_steps(best)
+    """The fitted decoder's estimators in order, with nested pipelines and searches opened."""
     check_is_fitted(decoder)
-    steps: list[Any] = []
-    for _, step in decoder.steps:
-        if isinstance(step, Pipeline):
-            steps += fitted_steps(step)
-        elif step not in (None, "passthrough"):
-            steps.append(step)
-    return steps
+    return _opened(decoder)
+
+
+def _opened(step: Any) -> list[Any]:
+    if isinstance(step, Pipeline):
+        return [inner for _, outer in step.steps for inner in _opened(outer)]
+    if hasattr(step, "best_estimator_"):  # a fitted search stands for what it chose
+        return _opened(step.best_estimator_)
+    return [] if step in (None, "passthrough") else [step]
 
 
 def can_stream(step: Any) -> bool:
