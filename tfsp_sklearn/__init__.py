@@ -74,7 +74,6 @@ __all__ = [
     "steepness",
 ]
 
-# Saved files name classes by these public paths, so modules can move without breaking them.
+# Saved files name classes and scorers by these paths, so modules can move without breaking them.
 for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
+    globals()[_name].__module__ = __name__
