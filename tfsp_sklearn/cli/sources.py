@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from tfsp_sklearn import BandFilter, Crop, LabelledArray
 from tfsp_sklearn.cli.arguments import LEAVE_FOUR_OUT, OFFICIAL
+from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist
 from tfsp_sklearn.datasets import load_graz, load_physionet, make_motor_imagery, read_trials
 from tfsp_sklearn.evaluation.splitters import LeaveFourOut
+from tfsp_sklearn.preprocessing.crop import Crop
+from tfsp_sklearn.preprocessing.filtering import BandFilter
 
 _GRAZ_CUE = 3.0
 _DEMO_TRIALS = 60
