@@ -51,7 +51,7 @@ def tune(
     """The C and gamma with the best accuracy over ``folds``; of equals, the smoothest."""
     if not folds:
         return 1.0, 1.0 if rbf else None
-    n_right = {}
+    n_right: dict[tuple[float, float | None], int] = {}
     for gamma in _GAMMAS if rbf else (None,):
         gram = kernel_matrix(features, features, gamma)
         for penalty, (train, test) in product(_PENALTIES, folds):

@@ -74,6 +74,8 @@ class DegreeOfImagery(TrialTransformer):
     """
 
     _axes = MAPS
+    fold_windows_: np.ndarray
+    fold_information_: np.ndarray
 
     def __init__(
         self,

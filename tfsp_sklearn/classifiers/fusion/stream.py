@@ -37,7 +37,7 @@ class LogitStream:
             n_forgotten = self._signals.n_seen - signals.shape[-1]
             spectra = self._spectra.extend(self._frames.spectra(signals, ends - n_forgotten))
         due = ends >= (self._frames.n_times - 1 if self._sliding else 0)
-        for step in np.flatnonzero(due):
+        for step in np.flatnonzero(due).tolist():
             logits[:, step] = self._judge(
                 spectra[..., step : step + self._n_judged], n_before + step
             )
