@@ -28,6 +28,8 @@ from tfsp_sklearn.evaluation.comparison import wilson_interval
 
 CUE = 3.0
 STARTS = (0.0, CUE)
+FUSION_SPANS = ((3, 9), (3, 7), (3.5, 9))
+FUSION_BANDS = ((8, 32), (8, 24), (8, 12), (9, 13), (9, 25))
 AMPLITUDE = ", amplitude"
 #: The named decoder; our amplitude form; and the paper's window, given instead of learned.
 VARIANTS = {
@@ -113,18 +115,22 @@ def held_out_peak(decoder: Pipeline, train: Recording) -> tuple[float, int]:
     return bits.max(), int(bits.argmax())
 
 
-def causal_candidates() -> Iterator[tuple[str, Pipeline, float]]:
+def causal_candidates() -> Iterator[tuple[str, Pipeline, tuple[float, float]]]:
+    """Each decoder with its defaults; and fusion, which leads on the training set, on a grid."""
     for start, name in product(STARTS, list_decoders(causal=True)):
         for variant in ("", AMPLITUDE) if name.startswith("doi-") else ("",):
             decoder = make_decoder(name, causal=True).set_params(**VARIANTS[variant])
-            yield f"{name}{variant}, from {start:g} s", decoder, start
+            yield f"{name}{variant}, {start:g}-9 s", decoder, (start, 9.0)
+    for span, band in product(FUSION_SPANS, FUSION_BANDS):
+        decoder = make_decoder("fusion", causal=True).set_params(classifier__band=band)
+        yield "fusion, {}-{} Hz, {}-{} s".format(*band, *span), decoder, span
 
 
 def best_causal() -> tuple[str, Pipeline, Recording]:
     """The causal decoder that the training set prefers: its name, itself and its test trials."""
     rows, fitted = {}, {}
-    for row, decoder, start in causal_candidates():
-        train, (X, y) = graz(start)
+    for row, decoder, span in causal_candidates():
+        train, (X, y) = graz(*span)
         training_bits, step = held_out_peak(decoder, train)
         fitted[row] = (decoder.fit(*train), (X, y))
         rows[row] = {

@@ -9,9 +9,8 @@ import tfsp_sklearn
 PACKAGE = Path(tfsp_sklearn.__file__).parent
 LAYERS = [
     {"core"},
-    {"preprocessing", "timefreq", "datasets"},
-    {"classifiers"},
-    {"features"},
+    {"preprocessing", "datasets"},
+    {"timefreq", "features", "classifiers"},
     {"decoders"},
     {"online", "evaluation"},
     {"viz"},

@@ -239,8 +239,9 @@ class TestLabels:
         if get_tags(decoder).classifier_tags.multi_class:
             trials, y = simulate(45, n_classes=3)
             decision = decoder.fit(trials, y).decision_function(trials)
-            assert decision.max() > 0
-            assert np.mean(decision < 0) > 0.5
+            second, best = np.sort(decision)[:, -2:].T
+            np.testing.assert_allclose(second, -best)
+            assert np.median(best) > 1e-3
 
 
 class TestBadInput:

@@ -35,6 +35,8 @@ from tfsp_sklearn.timefreq.decomposition import emd
 from tfsp_sklearn.timefreq.gaussian import GaborSpectrum, MorletScalogram
 from tfsp_sklearn.timefreq.hilbert_huang import HHTSpectrum
 
+__version__ = "0.1.0"
+
 __all__ = [
     "ArbitratedClassifier",
     "BandFilter",

@@ -4,6 +4,7 @@ from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC
 
+from tests.support import literal_leads
 from tfsp_sklearn import DOIClassifier, decision_course, make_decoder, mutual_information
 from tfsp_sklearn.datasets import load_graz
 
@@ -39,7 +40,8 @@ def test_equals_a_search_over_scikit_learns_svm(kernel, n_classes):
     X, y = series(0.3, n_classes)
     ours = DOIClassifier(kernel, min_information=0.1, cv=3).fit(X, y)
     stretch = X[:, ours.start_ : ours.stop_] / np.sqrt(ours.stop_ - ours.start_)
-    svm = OneVsRestClassifier(SVC(kernel=kernel, tol=1e-7))
+    weights = None if n_classes == 2 else "balanced"
+    svm = OneVsRestClassifier(SVC(kernel=kernel, tol=1e-7, class_weight=weights))
     grid = {"estimator__C": [0.01, 0.1, 1, 10, 100]}
     grid |= {"estimator__gamma": [0.1, 1, 10]} if kernel == "rbf" else {}
     search = GridSearchCV(svm, grid, cv=StratifiedKFold(3)).fit(stretch, y)
@@ -47,6 +49,7 @@ def test_equals_a_search_over_scikit_learns_svm(kernel, n_classes):
     index = search.cv_results_["params"].index(chosen)
     assert search.cv_results_["mean_test_score"][index] == pytest.approx(search.best_score_)
     expected = svm.set_params(**chosen).fit(stretch, y).decision_function(stretch)
+    expected = expected if n_classes == 2 else literal_leads(expected)
     np.testing.assert_allclose(ours.decision_function(X), expected, atol=1e-4)
 
 

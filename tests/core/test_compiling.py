@@ -2,6 +2,11 @@ import os
 import subprocess
 import sys
 
+import numba
+import pytest
+
+from tfsp_sklearn.core.compiling import kernel
+
 SCRIPT = """
 import sys
 from numba.core import event
@@ -30,3 +35,12 @@ def test_import_compiles_nothing_and_a_second_process_finds_the_code_on_disk(tmp
     command = [sys.executable, "-c", SCRIPT]
     compiled = [subprocess.check_output(command, env=env, text=True).strip() for _ in range(2)]
     assert compiled == ["True", "False"]
+
+
+def test_a_loop_compiles_where_no_cache_can_be_written():
+    # Numba finds no folder for a function without a file, as for one on a read-only disk.
+    names = {}
+    exec("def double(x): return 2 * x", names)
+    with pytest.raises(RuntimeError, match="no locator"):
+        numba.njit(names["double"], cache=True)
+    assert kernel(names["double"])(21) == 42

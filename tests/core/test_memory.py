@@ -46,3 +46,20 @@ def test_the_tightest_limit_counts(tmp_path, monkeypatch, membership, files, exp
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=MACHINE))
     assert memory.available_bytes() == expected
+
+
+def test_a_result_beyond_the_machine_is_refused_with_its_cure():
+    with pytest.raises(ValueError, match=r"needs 8,000,000.0 GB of memory.*Raise step\.$"):
+        memory.allocate((10**5,) * 3, "Raise step.")
+
+
+def test_a_small_result_does_not_ask_the_system(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: pytest.fail("asked"))
+    assert memory.allocate((32, 3, 250), "").shape == (32, 3, 250)
+
+
+def test_working_copies_count(monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 3 * 10**7)
+    assert memory.allocate((2500, 1000), "").nbytes == 2 * 10**7
+    with pytest.raises(ValueError, match=r"40\.0 MB"):
+        memory.allocate((2500, 1000), "", copies=2)

@@ -7,7 +7,7 @@ from joblib import Parallel, cpu_count, delayed, parallel_config
 from numpy.testing import assert_array_equal
 
 from tfsp_sklearn.core import parallel
-from tfsp_sklearn.core.parallel import allocate, map_blocks, n_threads
+from tfsp_sklearn.core.parallel import map_blocks, n_threads
 
 ONE_ROW_A_BLOCK = 2**30
 
@@ -74,13 +74,3 @@ def test_an_error_in_any_thread_reaches_the_caller_and_stops_the_rest(in_caller)
     with pytest.raises(ZeroDivisionError):
         map_blocks(fail_on_one_thread, rows, rows.copy(), n_jobs=2, row_bytes=ONE_ROW_A_BLOCK)
     assert len(done) < 1000
-
-
-def test_a_result_beyond_the_machine_is_refused_with_its_cure():
-    with pytest.raises(ValueError, match=r"needs 8,000,000.0 GB of memory.*Raise step\.$"):
-        allocate((10**5,) * 3, "Raise step.")
-
-
-def test_a_small_result_does_not_ask_the_system(monkeypatch):
-    monkeypatch.setattr(parallel, "available_bytes", lambda: pytest.fail("asked"))
-    assert allocate((32, 3, 250), "").shape == (32, 3, 250)

@@ -13,6 +13,7 @@ from sklearn.multiclass import OutputCodeClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 
+from tests.support import literal_leads
 from tfsp_sklearn import (
     LeaveFourOut,
     accuracy_course,
@@ -76,7 +77,7 @@ def test_information_without_variance():
         ([0, 1, 2], [1, 2, 3], None, r"\(trial, class\)"),
         ([0, 1, 2], np.ones((3, 4)), None, "classes_"),
         ([0, 1, 0], [1, np.nan, 3], None, "NaN or infinity in trial 1"),
-        ([0, 1, 0], [1, 2, 3], ["a", "b"], "not among the classes"),
+        ([0, 1, 0], [1, 2, 3], ["a", "b"], "but the classes are"),
     ],
 )
 def test_bad_scores_are_named(metric, y, scores, classes, message):
@@ -96,11 +97,9 @@ def test_scorer_reads_the_decision_function():
 def test_scorer_centres_probabilities_on_their_threshold(n_classes):
     X, y = blobs(n_classes)
     model = GaussianNB().fit(X, y)
-    bits = [
-        literal_information(y == label, probability - 0.5)
-        for label, probability in zip(model.classes_, model.predict_proba(X).T, strict=True)
-    ]
-    expected = bits[1] if n_classes == 2 else sum(bits)
+    leads = literal_leads(model.predict_proba(X)).reshape(len(X), -1).T
+    labels = model.classes_[-len(leads) :]
+    expected = sum(map(literal_information, y == labels[:, None], leads))
     assert mutual_information_scorer(model, X, y) == pytest.approx(expected)
 
 

@@ -7,25 +7,33 @@ from pathlib import Path
 
 import joblib
 
-from tfsp_sklearn import list_decoders, make_decoder
+from tfsp_sklearn import Crop, FisherProjector, list_decoders, make_decoder
 from tfsp_sklearn.core.estimator import FORMAT_VERSION
 from tfsp_sklearn.datasets import make_motor_imagery
 
 FOLDER = Path(__file__).parent
+CAP = ("C3", "Cz", "C4", "F3", "T7", "P3")  # a ring around C3
 
 
 def fitted_decoders():
-    """Each named decoder in each of its forms, trials for them, and their scores."""
-    X, y = make_motor_imagery(
-        20, ch_names=["C3", "Cz", "C4"], sfreq=128.0, duration=1.0, cue=0.1, random_state=0
-    )
+    """Each named decoder in each of its forms and some variants, trials, and their scores."""
+    X, y = make_motor_imagery(23, n_classes=3, ch_names=CAP, duration=0.7, cue=0, random_state=0)
     decoders = {
-        (name, causal): make_decoder(name, causal=causal).fit(X[:16], y[:16])
+        (name, causal): make_decoder(name, causal=causal).fit(X[:21], y[:21] == "left")
         for causal in (False, True)
         for name in list_decoders(causal)
     }
-    scores = {key: decoder.decision_function(X[16:]) for key, decoder in decoders.items()}
-    return {"decoders": decoders, "trials": X[16:].copy(), "scores": scores}
+    variants = {
+        "tfsp": {"laplacian": Crop(0.1, 0.6)},
+        "doi-gabor": {"classifier__kernel": "rbf"},
+        "vote-cwt": {"classifier__estimator": FisherProjector(), "timefreq__freqs": (10, 20)},
+        "fusion": {},
+    }
+    for name, changes in variants.items():
+        decoder = make_decoder(name, causal=True).set_params(**changes)
+        decoders[f"{name}, three classes", True] = decoder.fit(X[:21], y[:21])
+    scores = {key: decoder.decision_function(X[21:]) for key, decoder in decoders.items()}
+    return {"decoders": decoders, "trials": X[21:].copy(), "scores": scores}
 
 
 if __name__ == "__main__":

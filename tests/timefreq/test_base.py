@@ -17,7 +17,7 @@ from tfsp_sklearn import (
     LabelledArray,
     MorletScalogram,
 )
-from tfsp_sklearn.core import parallel
+from tfsp_sklearn.core import memory
 
 LINEAR = [ConstantQEnvelopes, MorletScalogram, GaborSpectrum]
 FREQS = (6.0, 10.0, 20.0)
@@ -163,7 +163,7 @@ def test_one_long_trial_is_worked_through_signal_by_signal():
 
 
 def test_a_map_too_large_for_memory_is_refused(step, monkeypatch):
-    monkeypatch.setattr(parallel, "available_bytes", lambda: 10**7)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10**7)
     step.set_params(step=None).fit(noise(1, 8, 1000))
     with pytest.raises(ValueError, match=r"\(200, 8, 3, 1000\) needs 38.4 MB.*10.0 MB.*Raise step"):
         step.transform(np.zeros((200, 8, 1000)))

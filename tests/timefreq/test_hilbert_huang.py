@@ -6,8 +6,8 @@ from scipy import fft, signal
 
 from tests.signals import noise, sine
 from tfsp_sklearn import HHTSpectrum
+from tfsp_sklearn.core.arithmetic import bin_edges
 from tfsp_sklearn.datasets import load_graz
-from tfsp_sklearn.timefreq.hilbert_huang import bin_edges
 
 SFREQ = 128
 

@@ -7,8 +7,9 @@ from sklearn.base import clone
 from sklearn.utils import Tags
 
 from tfsp_sklearn.classifiers.band_integral import BandIntegralClassifier
-from tfsp_sklearn.classifiers.base import TrialClassifier, as_decision, with_classifier_tags
+from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
+from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.core.targets import inner_folds
@@ -67,8 +68,8 @@ class ArbitratedClassifier(TrialClassifier):
     cv : int, default=5
         Folds for the out-of-fold outputs that the thresholds are learned on, or as many as the
         smallest class allows.
-    ch_names, freqs : optional
-        Channel names and centre frequencies of a bare map.
+    sfreq, ch_names, tmin, freqs : optional
+        Steps a second, channel names, start and centre frequencies of a bare map.
 
     Attributes
     ----------
@@ -86,13 +87,17 @@ class ArbitratedClassifier(TrialClassifier):
         integral: BandIntegralClassifier | None = None,
         *,
         cv: int = 5,
+        sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
+        tmin: float | None = None,
         freqs: Sequence[float] | None = None,
     ) -> None:
         self.template = template
         self.integral = integral
         self.cv = cv
+        self.sfreq = sfreq
         self.ch_names = ch_names
+        self.tmin = tmin
         self.freqs = freqs
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:

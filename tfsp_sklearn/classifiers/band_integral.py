@@ -62,8 +62,8 @@ class BandIntegralClassifier(TrialClassifier):
     quantile : float, optional
         Count only amplitudes above this quantile of the training envelopes; 0 counts all. By
         default the best of 0, 0.25, 0.5 and 0.75.
-    ch_names, freqs : optional
-        Channel names and centre frequencies of a bare map.
+    sfreq, ch_names, tmin, freqs : optional
+        Steps a second, channel names, start and centre frequencies of a bare map.
 
     Attributes
     ----------
@@ -84,13 +84,17 @@ class BandIntegralClassifier(TrialClassifier):
         channels: Sequence[str | int] | None = None,
         band: tuple[float, float] | None = None,
         quantile: float | None = None,
+        sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
+        tmin: float | None = None,
         freqs: Sequence[float] | None = None,
     ) -> None:
         self.channels = channels
         self.band = band
         self.quantile = quantile
+        self.sfreq = sfreq
         self.ch_names = ch_names
+        self.tmin = tmin
         self.freqs = freqs
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:

@@ -6,26 +6,10 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
+from tfsp_sklearn.core.decisions import decided_codes
 from tfsp_sklearn.core.estimator import MAPS, TrialEstimator
 from tfsp_sklearn.core.streaming import History, ScoreStream
 from tfsp_sklearn.core.targets import encode_labels
-
-
-def as_decision(class_scores: np.ndarray) -> np.ndarray:
-    """Each class's lead (..., class) over its best rival; for two classes, the second's alone.
-
-    Unlike the scores themselves, leads have their threshold at 0, as mutual information needs.
-    """
-    if class_scores.shape[-1] == 2:
-        return class_scores[..., 1] - class_scores[..., 0]
-    ranked = np.sort(class_scores, axis=-1)
-    second, best = ranked[..., -2:-1], ranked[..., -1:]
-    return class_scores - np.where(class_scores == best, second, best)
-
-
-def decided_codes(decision: np.ndarray) -> np.ndarray:
-    """Index of the class that a decision of shape (trial,) or (trial, class) stands for."""
-    return (decision > 0).astype(int) if decision.ndim == 1 else decision.argmax(axis=1)
 
 
 class TrialClassifier(ClassifierMixin, TrialEstimator):

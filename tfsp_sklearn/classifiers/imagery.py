@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.utils import Tags
 
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
-from tfsp_sklearn.classifiers.svm import dual_solution, kernel_matrix, tune
+from tfsp_sklearn.classifiers.svm import decide, dual_solution, kernel_matrix, tune
 from tfsp_sklearn.core.estimator import SERIES
 from tfsp_sklearn.core.information import feature_information
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
@@ -34,7 +34,7 @@ class DOIClassifier(TrialClassifier):
     Parameters
     ----------
     kernel : {"linear", "rbf", "sign"}, default="linear"
-        The SVM's kernel; more than two classes get one machine each against the rest.
+        The SVM's kernel; more than two classes get a balanced machine each against the rest.
         ``"sign"`` returns the DOI itself at its most informative time, and takes two classes.
     min_information : float, default=0.5
         The SVM sees the stretch around the peak where the training DOI holds more than these
@@ -105,8 +105,7 @@ class DOIClassifier(TrialClassifier):
         if self.kernel == "sign":
             return self.polarity_ * stretches[:, 0]
         similarity = kernel_matrix(stretches, self.support_vectors_, self.gamma_)
-        outputs = similarity @ self.dual_coef_ + self.intercept_
-        return outputs[:, 0] if len(self.classes_) == 2 else outputs
+        return decide(similarity, self.dual_coef_, self.intercept_)
 
     def _decide(self, data: np.ndarray) -> np.ndarray:
         return self._classify(data[:, self.start_ : self.stop_])

@@ -9,6 +9,7 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
+from tfsp_sklearn.core.decisions import as_decision, decided_codes
 from tfsp_sklearn.core.targets import Folds
 
 _PENALTIES = (0.01, 0.1, 1.0, 10.0, 100.0)
@@ -33,7 +34,14 @@ def dual_solution(
     n_classes = codes.max() + 1
     targets = [1] if n_classes == 2 else range(n_classes)
     coefficients, intercepts = np.zeros((len(gram), len(targets))), np.empty(len(targets))
-    svc = SVC(C=penalty, kernel="precomputed", tol=tolerance, max_iter=_STEPS_PER_TRIAL * len(gram))
+    svc = SVC(
+        C=penalty,
+        kernel="precomputed",
+        # Outnumbered by the rest, a class's machine would answer "no" to every trial.
+        class_weight=None if n_classes == 2 else "balanced",
+        tol=tolerance,
+        max_iter=_STEPS_PER_TRIAL * len(gram),
+    )
     for machine, target in enumerate(targets):
         with (
             config_context(assume_finite=True, skip_parameter_validation=True),
@@ -43,6 +51,12 @@ def dual_solution(
         coefficients[svc.support_, machine] = svc.dual_coef_[0]
         intercepts[machine] = svc.intercept_[0]
     return coefficients, intercepts
+
+
+def decide(similarity: np.ndarray, coefficients: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
+    """The machines' decision on trials, given their kernel values (trial, vector)."""
+    outputs = similarity @ coefficients + intercepts
+    return outputs[:, 0] if len(intercepts) == 1 else as_decision(outputs)
 
 
 def tune(
@@ -58,8 +72,7 @@ def tune(
             coefficients, intercepts = dual_solution(
                 gram[np.ix_(train, train)], codes[train], penalty, tolerance=1e-4
             )
-            outputs = gram[np.ix_(test, train)] @ coefficients + intercepts
-            verdicts = outputs[:, 0] > 0 if outputs.shape[1] == 1 else outputs.argmax(axis=1)
-            right = np.sum(verdicts == codes[test])
+            decision = decide(gram[np.ix_(test, train)], coefficients, intercepts)
+            right = np.sum(decided_codes(decision) == codes[test])
             n_right[penalty, gamma] = n_right.get((penalty, gamma), 0) + right
     return max(n_right, key=n_right.__getitem__)

@@ -1,12 +1,13 @@
 """Correlation with class templates: Yamawaki et al., and method I of the pilot study."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Tags
 
-from tfsp_sklearn.classifiers.base import TrialClassifier, as_decision, with_classifier_tags
+from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.classifiers.correlation import (
     correlation,
     leave_out_own_trial,
@@ -14,6 +15,7 @@ from tfsp_sklearn.classifiers.correlation import (
     pattern_sums,
 )
 from tfsp_sklearn.core.arithmetic import class_means, divide_or_zero
+from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.parameters import check_choice, check_number
 from tfsp_sklearn.core.targets import codes_among, encode_labels
 
@@ -85,6 +87,8 @@ class TFSPTemplateClassifier(TrialClassifier):
         Method I's C0: envelopes whose templates correlate above it are dropped, unless that
         would drop all. By default the one with the best leave-one-out training accuracy, and of
         equals the highest.
+    sfreq, ch_names, tmin, freqs : optional
+        Steps a second, channel names, start and centre frequencies of a bare map.
 
     Attributes
     ----------
@@ -111,11 +115,19 @@ class TFSPTemplateClassifier(TrialClassifier):
         reward: float = 0.1,
         min_weight: float = 0.5,
         max_correlation: float | None = None,
+        sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
+        tmin: float | None = None,
+        freqs: Sequence[float] | None = None,
     ) -> None:
         self.weighting = weighting
         self.reward = reward
         self.min_weight = min_weight
         self.max_correlation = max_correlation
+        self.sfreq = sfreq
+        self.ch_names = ch_names
+        self.tmin = tmin
+        self.freqs = freqs
 
     def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
         """Recalibrate: add trials to the templates, and screen them to update the weights.

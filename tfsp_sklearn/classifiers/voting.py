@@ -1,5 +1,6 @@
 """Voting over time-frequency cells, after Yao and Dewald."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ from joblib import Parallel, delayed
 from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.base import BaseEstimator, clone, is_classifier
 
-from tfsp_sklearn.classifiers.base import TrialClassifier, as_decision
+from tfsp_sklearn.classifiers.base import TrialClassifier
 from tfsp_sklearn.core.arithmetic import centre, class_means, divide_or_zero, unit_length
+from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.parallel import n_threads
 from tfsp_sklearn.core.parameters import check_choice, check_number
 from tfsp_sklearn.core.streaming import History, ScoreStream
@@ -65,8 +67,8 @@ class TFSPVotingClassifier(TrialClassifier):
         of the cell's training root mean square.
     n_jobs : int, optional
         Threads for fitting those clones.
-    sfreq, tmin : optional
-        Steps a second and start of a bare map.
+    sfreq, ch_names, tmin, freqs : optional
+        Steps a second, channel names, start and centre frequencies of a bare map.
 
     Attributes
     ----------
@@ -96,7 +98,9 @@ class TFSPVotingClassifier(TrialClassifier):
         estimator: Any = None,
         n_jobs: int | None = None,
         sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
         tmin: float | None = None,
+        freqs: Sequence[float] | None = None,
     ) -> None:
         self.weighting = weighting
         self.cell = cell
@@ -105,7 +109,9 @@ class TFSPVotingClassifier(TrialClassifier):
         self.estimator = estimator
         self.n_jobs = n_jobs
         self.sfreq = sfreq
+        self.ch_names = ch_names
         self.tmin = tmin
+        self.freqs = freqs
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
         self._check_parameters()

@@ -1,5 +1,7 @@
 """Small array operations that stay finite on flat signals and know no absolute threshold."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 
@@ -25,3 +27,10 @@ def class_means(data: np.ndarray, codes: np.ndarray, n_classes: int) -> np.ndarr
     members = (codes == np.arange(n_classes)[:, None]).astype(float)
     shares = divide_or_zero(members, members.sum(axis=1, keepdims=True))
     return np.tensordot(shares, data, axes=1)
+
+
+def bin_edges(centres: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Edges halfway between ``centres``; a lone bin is 1 wide."""
+    centres = np.asarray(centres, dtype=float)
+    gaps = np.diff(centres) if len(centres) > 1 else np.ones(1)
+    return np.r_[centres[0] - gaps[0] / 2, centres[:-1] + gaps / 2, centres[-1] + gaps[-1] / 2]

@@ -45,6 +45,12 @@ def electrode(name: str) -> str:
     return site if site in _template_positions() else name
 
 
+def usual_spelling(name: str) -> str:
+    """The electrode as the 10-05 system writes it, such as ``FCz``; any other name as it is."""
+    spellings = {site.upper(): site for site in template_montage().ch_names}
+    return spellings.get(electrode(name), name)
+
+
 def find_channel(name: str, ch_names: Sequence[str]) -> int | None:
     """Index of ``name`` among ``ch_names``: spelled the same, or else the same electrode."""
     if name in ch_names:

@@ -83,6 +83,8 @@ class TrialEstimator(Estimator):
         check_finite(data, coords.ch_names)
         data = self._as_float(data)
         self.coords_, self.trial_shape_, self.n_features_in_ = coords, data.shape[1:], raw.shape[1]
+        if hasattr(self, "causal"):
+            self.causal_ = bool(self.causal)  # set_params may change the parameter without a refit
         try:
             fit(data, y)
         except BaseException:
@@ -160,7 +162,8 @@ class TrialEstimator(Estimator):
         if self.coords_.sfreq is None:
             raise ValueError(
                 f"{type(self).__name__} needs the sampling rate, and a bare array has none. "
-                "Pass sfreq= to make_decoder or to this step, or pass Epochs."
+                "Pass sfreq= to this step or to the pipeline's first, as make_decoder(name, "
+                "sfreq=...) does, or pass Epochs."
             )
         return self.coords_.sfreq
 

@@ -1,10 +1,13 @@
-"""How much memory this process can still get."""
+"""How much memory this process can still get, and arrays that must fit in it."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+_ALWAYS_FITS = 2**24  # bytes; asking the system would cost more than a stream's whole step
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
 
@@ -14,6 +17,25 @@ _LAYOUTS = {
     "": ("memory.max", "memory.current", ""),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
+
+
+def allocate(shape: tuple[int, ...], cure: str, *, copies: int = 1) -> np.ndarray:
+    """An empty float64 array, or an error that gives ``cure`` if it would not fit in memory.
+
+    ``copies`` is the caller's peak need, in arrays of this size.
+    """
+    needed = 8 * copies * math.prod(shape)
+    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+        raise ValueError(
+            f"A result of shape {shape} needs {_size(needed)} of memory, and "
+            f"{_size(available)} is available. {cure}"
+        )
+    return np.empty(shape)
+
+
+def _size(n_bytes: int) -> str:
+    amount, unit = (n_bytes / 1e9, "GB") if n_bytes >= 1e9 else (n_bytes / 1e6, "MB")
+    return f"{amount:,.1f} {unit}"
 
 
 def available_bytes() -> int:

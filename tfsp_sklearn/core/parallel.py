@@ -12,10 +12,7 @@ import numpy as np
 from joblib import cpu_count
 from joblib.parallel import get_active_backend
 
-from tfsp_sklearn.core.memory import available_bytes
-
 _BLOCK_BYTES = 2**21  # small enough for a block's temporaries to stay in the cache
-_ALWAYS_FITS = 2**24  # bytes; asking the system would cost more than a stream's whole step
 
 
 def n_threads(n_jobs: int | None) -> int:
@@ -82,19 +79,3 @@ def map_blocks(
         for helper in helpers:
             helper.result()
     return out
-
-
-def allocate(shape: tuple[int, ...], cure: str) -> np.ndarray:
-    """An empty float64 array, or an error that gives ``cure`` if it would not fit in memory."""
-    needed = 8 * math.prod(shape)
-    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
-        raise ValueError(
-            f"A result of shape {shape} needs {_size(needed)} of memory, and "
-            f"{_size(available)} is available. {cure}"
-        )
-    return np.empty(shape)
-
-
-def _size(n_bytes: int) -> str:
-    amount, unit = (n_bytes / 1e9, "GB") if n_bytes >= 1e9 else (n_bytes / 1e6, "MB")
-    return f"{amount:,.1f} {unit}"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from mne.datasets.eegbci import load_data
 
-from tfsp_sklearn.core.electrodes import electrode, template_montage
+from tfsp_sklearn.core.electrodes import usual_spelling
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.datasets.files import PathLike
@@ -65,8 +65,7 @@ def load_physionet(
         )
     files = {run: _find_or_download(subject, int(run), path) for run in chosen}
     X, y = join_files([cut_file(files[run], _EVENTS[run], tmin, tmax, band) for run in chosen])
-    spelling = {name.upper(): name for name in template_montage().ch_names}
-    names = tuple(spelling.get(electrode(name), name) for name in X.ch_names or ())
+    names = tuple(map(usual_spelling, X.ch_names or ()))
     return LabelledArray(X, replace(X.coords, ch_names=names)), y
 
 

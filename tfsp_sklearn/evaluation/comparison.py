@@ -17,12 +17,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
+from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.inputs import check_finite, merge_coords, stated_coords, unwrap
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.core.targets import Folds, encode_labels
 from tfsp_sklearn.decoders import list_decoders, make_decoder
-from tfsp_sklearn.evaluation.metrics import continuous_output, mutual_information
+from tfsp_sklearn.evaluation.metrics import mutual_information
 
 _COLUMNS = (
     *("accuracy", "accuracy_low", "accuracy_high", "roc_auc", "mutual_information"),

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.information import two_class_information
 from tfsp_sklearn.core.parameters import check_integer, check_number
-from tfsp_sklearn.core.targets import encode_labels, read_labels
+from tfsp_sklearn.core.targets import codes_among, encode_labels
 
 #: An SNR of 255. Four trials can have no variance at all, and one infinite fold would end a sweep.
 _SCORER_CEILING_BITS = 4.0
@@ -65,17 +66,6 @@ def mutual_information_scorer(estimator: Any, X: Any, y: Any) -> float:
         )
     bits = _bits_by_class(*_read_scores(y, output, estimator.classes_))
     return float(np.minimum(bits, _SCORER_CEILING_BITS).sum())
-
-
-def continuous_output(estimator: Any, X: Any) -> np.ndarray | None:
-    """Scores (trial,) or (trial, class) with their threshold at 0, if the estimator has any."""
-    if hasattr(estimator, "decision_function"):
-        scores = np.asarray(estimator.decision_function(X))
-        return scores[:, 1] - scores[:, 0] if scores.shape[1:] == (2,) else scores
-    if hasattr(estimator, "predict_proba"):
-        leads = 2 * np.asarray(estimator.predict_proba(X)) - 1  # each class over all the rest
-        return leads[:, 1] if leads.shape[1] == 2 else leads
-    return None
 
 
 def accuracy_course(y_true: Any, y_score: Any, *, classes: Any = None) -> Any:
@@ -185,25 +175,23 @@ def _bits_by_class(codes: np.ndarray, scores: np.ndarray, n_classes: int) -> np.
 
 def _read_scores(y_true: Any, y_score: Any, classes: Any) -> tuple[np.ndarray, np.ndarray, int]:
     """Each trial's class index, the checked scores and the number of classes."""
-    labels = read_labels(y_true).tolist()
-    known = np.asarray(encode_labels(y_true)[0] if classes is None else classes).tolist()
-    if unknown := set(labels) - set(known):
-        raise ValueError(f"The labels {sorted(unknown)} are not among the classes {known}.")
+    known = np.asarray(encode_labels(y_true)[0] if classes is None else classes)
+    codes = codes_among(y_true, known)
     scores = np.asarray(y_score, dtype=float)
     if len(known) == 2:
         fits, shapes = scores.ndim in (1, 2), "(trial,) or (trial, step)"
     else:
         fits = scores.ndim in (2, 3) and scores.shape[-1] == len(known)
         shapes = "(trial, class) or (trial, step, class)"
-    if not fits or len(scores) != len(labels):
+    if not fits or len(scores) != len(codes):
         raise ValueError(
-            f"y_score has shape {scores.shape}, but {len(labels)} trials of {len(known)} classes "
+            f"y_score has shape {scores.shape}, but {len(codes)} trials of {len(known)} classes "
             f"need {shapes}. If y_true lacks a class, pass the decoder's classes_ as classes."
         )
     if not np.isfinite(scores).all():
         trial = np.argwhere(~np.isfinite(scores))[0, 0]
         raise ValueError(f"y_score contains NaN or infinity in trial {trial}. Drop that trial.")
-    return np.array([known.index(label) for label in labels]), scores, len(known)
+    return codes, scores, len(known)
 
 
 def _float_if_scalar(values: np.ndarray) -> Any:

@@ -8,7 +8,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.estimator import TrialTransformer
-from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.memory import allocate
+from tfsp_sklearn.core.parallel import map_blocks
 
 #: Variation below this share of a value's size is taken for rounding error.
 ROUNDING = 1e-12

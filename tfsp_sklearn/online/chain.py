@@ -22,8 +22,9 @@ def _opened(step: Any) -> list[Any]:
 
 
 def can_stream(step: Any) -> bool:
-    """Whether the step has a form that looks at no later sample, and is set to it."""
-    return hasattr(step, "_stream") and getattr(step, "causal", True)
+    """Whether the step has a form that looks at no later sample, and was fitted in it."""
+    settings = (getattr(step, name, True) for name in ("causal", "causal_"))
+    return hasattr(step, "_stream") and all(settings)
 
 
 def check_classifies(steps: list[Any]) -> None:

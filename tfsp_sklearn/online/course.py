@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tfsp_sklearn.classifiers.base import as_decision
+from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.estimator import TrialEstimator
 from tfsp_sklearn.core.inputs import unwrap
 from tfsp_sklearn.online.chain import Chain, can_stream, check_classifies, fitted_steps
@@ -17,9 +17,9 @@ def decision_course(decoder: Any, X: Any) -> tuple[np.ndarray, np.ndarray]:
 
     With a causal decoder no output depends on a later sample, and ``StreamDecoder`` gives the
     same. With any other the transform has seen the whole trial and only the classifier is held
-    to the past, as in the papers' online simulations. A classifier with no time axis, such as
-    ``FisherProjector`` or a third party's, judges every 0.1 s the trial so far, mirrored until it
-    has the training length.
+    to the past, as in the papers' online simulations. A classifier that needs whole trials
+    (``FisherProjector``, ``fusion`` with ``causal=False``, a third party's) judges every 0.1 s the
+    trial so far, mirrored until it has the training length.
 
     Parameters
     ----------
@@ -63,12 +63,14 @@ def _mirrored_course(steps: list[Any], X: Any) -> tuple[np.ndarray, np.ndarray]:
     newest = np.arange(len(times) - 1, 0, -hop)[::-1]
     scores = []
     for sample in newest:
-        missing = (0, len(times) - 1 - sample)
-        features = np.pad(data[..., : sample + 1], ((0, 0), (0, 0), missing), mode="symmetric")
+        padding = [(0, 0)] * (data.ndim - 1) + [(0, len(times) - 1 - sample)]
+        features = np.pad(data[..., : sample + 1], padding, mode="symmetric")
         for step in steps[:-1]:
             features = step.transform(features)
-        if hasattr(steps[-1], "decision_function"):
-            scores.append(steps[-1].decision_function(features))
-        else:
-            scores.append(as_decision(steps[-1].predict_proba(features)))
+        if (output := continuous_output(steps[-1], features)) is None:
+            raise ValueError(
+                f"A course needs scores, and {type(steps[-1]).__name__} has neither "
+                "decision_function nor predict_proba."
+            )
+        scores.append(output)
     return times[newest], np.stack(scores, axis=1)

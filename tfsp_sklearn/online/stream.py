@@ -29,6 +29,8 @@ class StreamDecoder:
 
     Attributes
     ----------
+    decoder : Pipeline or classifier
+        The decoder itself, as ``partial_fit`` has left it.
     coords : Coords
         The rate, channel names and trial start that the decoder was fitted on.
     sfreq : float

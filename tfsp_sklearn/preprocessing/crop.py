@@ -8,7 +8,7 @@ import numpy as np
 
 from tfsp_sklearn.core.estimator import TrialTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.core.parallel import allocate
+from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.streaming import Stream
 

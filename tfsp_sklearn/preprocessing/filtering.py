@@ -9,7 +9,8 @@ from scipy import signal
 from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.estimator import TrialTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.memory import allocate
+from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import (
     check_below_nyquist,
     check_choice,

@@ -14,7 +14,8 @@ from tfsp_sklearn.core.electrodes import (
 )
 from tfsp_sklearn.core.estimator import TrialTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.memory import allocate
+from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_choice
 from tfsp_sklearn.core.streaming import Stream
 from tfsp_sklearn.preprocessing.rings import find_rings, inner_channels

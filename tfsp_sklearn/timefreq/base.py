@@ -8,7 +8,8 @@ import numpy as np
 
 from tfsp_sklearn.core.estimator import TrialTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.memory import allocate
+from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_below_nyquist, check_number
 from tfsp_sklearn.core.streaming import Stream
 

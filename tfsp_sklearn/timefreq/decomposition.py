@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tfsp_sklearn.core.compiling import kernel
-from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.memory import allocate
+from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_choice, check_integer
 from tfsp_sklearn.timefreq.sifting import MIN_EXTREMA, sift_modes
 

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 from sklearn.utils import check_random_state
 
-from tfsp_sklearn.core.arithmetic import centre
+from tfsp_sklearn.core.arithmetic import bin_edges, centre
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
 from tfsp_sklearn.core.streaming import History, Stream, first_on_grid
 from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequencyMap
@@ -17,12 +17,6 @@ from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
 
 _WINDOWS_AT_ONCE = 64
 _LONGEST_WINDOW = 10  # trials
-
-
-def bin_edges(freqs: np.ndarray) -> np.ndarray:
-    """Edges halfway between ``freqs``; a lone bin is 1 Hz wide."""
-    gaps = np.diff(freqs) if len(freqs) > 1 else np.ones(1)
-    return np.r_[freqs[0] - gaps[0] / 2, freqs[:-1] + gaps / 2, freqs[-1] + gaps[-1] / 2]
 
 
 def hilbert_energy(modes: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:

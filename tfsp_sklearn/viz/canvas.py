@@ -1,7 +1,6 @@
 """What the plots share: axes, colours and the time-frequency image."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from tfsp_sklearn.core.arithmetic import bin_edges
 from tfsp_sklearn.core.labelled import Coords
 
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
@@ -65,13 +65,6 @@ def channel_names(coords: Coords, n_channels: int) -> list[str]:
     return list(coords.ch_names or (f"ch {index}" for index in range(n_channels)))
 
 
-def edges(centres: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Cell borders halfway between ``centres``; a lone cell is 1 wide."""
-    centres = np.asarray(centres, dtype=float)
-    gaps = np.diff(centres) if len(centres) > 1 else np.ones(1)
-    return np.r_[centres[0] - gaps[0] / 2, centres + np.r_[gaps, gaps[-1]][: len(centres)] / 2]
-
-
 def from_zero(values: np.ndarray) -> Normalize:
     """A colour scale from 0 to the largest of ``values``."""
     return Normalize(0, values.max() or 1)
@@ -86,7 +79,7 @@ def draw_map(
         (ax.xaxis, times, values.shape[1], TIME, "Time (step)"),
         (ax.yaxis, freqs, values.shape[0], FREQUENCY, "Band (index)"),
     ):
-        borders.append(edges(np.arange(length) if centres is None else centres))
+        borders.append(bin_edges(np.arange(length) if centres is None else centres))
         axis.set_label_text(bare_label if centres is None else label)
         if centres is None:
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -9,7 +9,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
 
-from tfsp_sklearn.core.electrodes import electrode, electrode_positions, template_montage
+from tfsp_sklearn.core.electrodes import (
+    electrode_positions,
+    template_montage,
+    usual_spelling,
+)
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.viz.canvas import GUIDE, add_colourbar, channel_names, colour
 
@@ -84,7 +88,7 @@ def _draw_head(ax: Axes, values: np.ndarray, info: mne.Info, norm: Normalize, cm
     if len(values) <= _MOST_NAMED:
         for name, site in zip(info.ch_names, sites, strict=True):
             ax.annotate(
-                _site_name(name),
+                usual_spelling(name),
                 site,
                 (0, 3 + sparse * diameter / 2),
                 textcoords="offset points",
@@ -93,12 +97,6 @@ def _draw_head(ax: Axes, values: np.ndarray, info: mne.Info, norm: Normalize, cm
                 path_effects=[withStroke(linewidth=1.5, foreground="white")],
                 zorder=11,
             )
-
-
-def _site_name(name: str) -> str:
-    """``name`` without the prefixes and suffixes for which a head has no room."""
-    spellings = {site.upper(): site for site in template_montage().ch_names}
-    return spellings.get(electrode(name), name)
 
 
 def _draw_bars(ax: Axes, values: np.ndarray, names: list[str]) -> None:

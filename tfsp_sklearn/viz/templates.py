@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm, TwoSlopeNorm
 from tfsp_sklearn.classifiers.arbitration import ArbitratedClassifier
 from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
 from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
-from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.arithmetic import bin_edges, divide_or_zero
 from tfsp_sklearn.core.bands import bands_within
 from tfsp_sklearn.core.electrodes import channel_indices, electrode
 from tfsp_sklearn.core.labelled import Coords
@@ -23,7 +23,6 @@ from tfsp_sklearn.viz.canvas import (
     axes_grid,
     channel_names,
     draw_map,
-    edges,
     from_zero,
     one_axes,
 )
@@ -103,8 +102,8 @@ def plot_weights(decoder: Any, *, ax: Axes | None = None) -> Axes:
     size = min(9.0, _LABEL_POINTS / len(rows))
     ax = one_axes(ax, (5.5, min(6.5, 2.2 + 0.13 * len(rows))))
     image = ax.pcolormesh(
-        edges(columns),
-        edges(rows),
+        bin_edges(columns),
+        bin_edges(rows),
         np.ma.masked_equal(weights, 0),
         norm=TwoSlopeNorm(1, 0, max(2, weights.max())),
         cmap=DIVERGING,

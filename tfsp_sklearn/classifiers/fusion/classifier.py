@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.utils import Tags
 
-from tfsp_sklearn.classifiers.base import TrialClassifier, as_decision, with_classifier_tags
+from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.classifiers.fusion.cells import (
     Frames,
     cell_features,
@@ -24,8 +24,10 @@ from tfsp_sklearn.classifiers.fusion.regression import (
 from tfsp_sklearn.classifiers.fusion.stream import LogitStream
 from tfsp_sklearn.classifiers.fusion.symmetry import MirrorBasis, mirror_channels
 from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
-from tfsp_sklearn.core.parallel import allocate, map_blocks
+from tfsp_sklearn.core.memory import allocate
+from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_number
 from tfsp_sklearn.core.streaming import ScoreStream
 from tfsp_sklearn.preprocessing.filtering import BandFilter
@@ -160,6 +162,7 @@ class TFSPFusionClassifier(TrialClassifier):
         features = allocate(
             (n_trials, n_bands, len(self.windows_), n_channels**2),
             "Use fewer channels, shorter trials or a narrower band.",
+            copies=2,  # learning holds their projections too
         )
         spectra = np.empty((n_trials, n_bands, n_channels, len(self._frames().ends)), complex)
         map_blocks(self._spectra, data, spectra)
