@@ -1,6 +1,7 @@
 """The data contract, for every named decoder."""
 
 import pickle
+import warnings
 from functools import cache
 
 import mne
@@ -108,6 +109,16 @@ class TestUnitsAndNames:
     @pytest.mark.parametrize("scale", [1e-6, 1e6, 1e12])
     def test_any_global_scale(self, name, scale):
         assert_same_scores(scores(for_arrays(name), DATA * scale), reference(name))
+
+    @pytest.mark.parametrize("scale", [1e-6, 1e6])
+    def test_another_unit_than_at_fit_is_harmless_or_named(self, name, scale):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            decision = fitted(name).decision_function(scale * DATA[TEST])
+        if caught:
+            assert all("same unit" in str(warning.message) for warning in caught)
+        else:
+            assert_same_scores(decision, reference(name))
 
     def test_large_dc_offsets(self, name):
         offsets = 1e4 * DATA.std() * np.random.default_rng(0).normal(size=(*DATA.shape[:2], 1))

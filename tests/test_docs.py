@@ -35,14 +35,14 @@ def pages_with(info):
 
 
 def examples():
-    """Each docstring with examples, whether its owner is public or not."""
+    """Everything whose docstring has examples, public or not."""
     found = {}
     for module in pkgutil.walk_packages(tfsp_sklearn.__path__, "tfsp_sklearn."):
         for name, owner in vars(importlib.import_module(module.name)).items():
             if getattr(owner, "__module__", "").startswith("tfsp_sklearn"):
                 for member in (owner, *(vars(owner).values() if inspect.isclass(owner) else ())):
                     if callable(member) and ">>>" in (member.__doc__ or ""):
-                        found[getattr(member, "__qualname__", name)] = member.__doc__
+                        found[getattr(member, "__qualname__", name)] = member
     return found
 
 
@@ -70,7 +70,9 @@ def test_code_that_needs_files_or_devices_calls_what_exists(page):
 
 @pytest.mark.parametrize("name", sorted(examples()))
 def test_docstring_examples(name):
-    test = doctest.DocTestParser().get_doctest(examples()[name], PUBLIC | {"np": np}, name, "", 0)
+    owner = examples()[name]
+    names = PUBLIC | {"np": np, name: owner}
+    test = doctest.DocTestParser().get_doctest(owner.__doc__, names, name, "", 0)
     failed, attempted = doctest.DocTestRunner(verbose=False).run(test)
     assert attempted
     assert not failed

@@ -217,3 +217,19 @@ def test_the_rate_does_not_matter():
         for sfreq, data in [(500, np.asarray(X)), (100, signal.resample_poly(X, 1, 5, axis=-1))]
     )
     assert np.corrcoef(fast, slow)[0, 1] > 0.99
+
+
+def test_ten_trials_a_class_of_noise_give_no_confidence():
+    losses = []
+    for seed in range(8):
+        X, y = simulate(80, ch_names=[*MOTOR, "F3", "F4", "P3", "P4"], erd=0, random_state=seed)
+        probabilities = TFSPFusionClassifier().fit(X[:20], y[:20]).predict_proba(X[20:])
+        losses.append(log_loss(y[20:], probabilities))
+    assert np.mean(losses) < np.log(2) + 0.1
+
+
+def test_few_perfectly_separate_trials_give_no_certainty():
+    y = np.arange(60) % 2
+    X = with_bursts(y, {0: (0, 10, 1.0), 1: (1, 10, 1.0)})
+    sureness = TFSPFusionClassifier(sfreq=128).fit(X[:20], y[:20]).predict_proba(X[20:]).max(axis=1)
+    assert np.median(sureness) == pytest.approx(11 / 12, abs=0.05)

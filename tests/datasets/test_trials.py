@@ -146,7 +146,8 @@ def test_the_band_is_applied_before_cutting(tmp_path):
 def test_files_are_joined_by_channel_name(tmp_path):
     other = make_raw(DATA[::-1], ["EEG C4-REF", "CZ", "c3.."])
     files = [write(tmp_path / "a.fif"), write(tmp_path / "b.fif", other)]
-    assert_read(files, rows=[0, 1, 2, 3] * 2)
+    with pytest.warns(UserWarning, match="same trials"):
+        assert_read(files, rows=[0, 1, 2, 3] * 2)
 
 
 def test_each_file_may_hold_one_class(tmp_path):
@@ -212,6 +213,11 @@ def test_recordings_that_give_no_usable_trials(tmp_path):
     ):
         with pytest.raises(ValueError, match=rf"{index}\.fif.*{message}"):
             read_trials(write(tmp_path / f"{index}.fif", raw), tmax=2)
+
+
+def test_a_copy_of_a_file_is_reported(tmp_path):
+    with pytest.warns(UserWarning, match=r"b\.fif holds the same trials as .*a\.fif"):
+        read_trials([write(tmp_path / "a.fif"), write(tmp_path / "b.fif")], tmax=2)
 
 
 def test_missing_and_repeated_files(tmp_path):

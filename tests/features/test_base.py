@@ -48,6 +48,7 @@ def test_all_zero_training_trials_give_finite_features(features, X):
 
 
 @every_feature
+@pytest.mark.filterwarnings("ignore:These trials have about")
 def test_a_trial_is_independent_of_its_batch(features, X):
     X[0], X[1] = 0, 1e6 * X[1]
     fitted = clone(features).fit(X)

@@ -2,6 +2,8 @@
 
 import os
 import socket
+import subprocess
+import sys
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -150,18 +152,31 @@ def test_a_silent_stream():
         run_lsl(simulated()[0], eeg.name, timeout=2)
 
 
+#: A source in a process of its own: liblsl does not always tell inlets of a deleted outlet.
+SOURCE = """
+import os, sys, time
+from mne_lsl import lsl
+
+name, n_channels, sfreq, dtype = sys.argv[1:]
+outlet = lsl.StreamOutlet(lsl.StreamInfo(name, "EEG", int(n_channels), float(sfreq), dtype, ""))
+print(flush=True)
+assert outlet.wait_for_consumers(60)
+time.sleep(3)
+os._exit(0)
+"""
+
+
 @pytest.mark.parametrize("closed", ["eeg", "markers"])
-def test_a_stream_that_is_closed(closed):
-    sources = {"eeg": outlet(), "markers": outlet(1, 0, "string")}
-    name = sources[closed].name
-    with ThreadPoolExecutor(1) as pool:
-        names = [source.name for source in sources.values()]
-        running = pool.submit(run_lsl, simulated()[0], *names, timeout=10)
-        assert sources["markers"].wait_for_consumers(PATIENCE)
-        time.sleep(1)
-        del sources[closed]
-        while "eeg" in sources and not running.done():
-            sources["eeg"].push_chunk(np.zeros((4, 3)))
+def test_a_source_that_exits(closed):
+    name = uuid.uuid4().hex
+    eeg = outlet() if closed == "markers" else None
+    names, kind = ((eeg.name, name), "1 0 string") if eeg else ((name,), "3 128 float64")
+    command = [sys.executable, "-c", SOURCE, name, *kind.split()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as source, ThreadPoolExecutor(1) as pool:
+        source.stdout.readline()
+        running = pool.submit(run_lsl, simulated()[0], *names, duration=30, timeout=PATIENCE)
+        while eeg and not running.done():
+            eeg.push_chunk(np.zeros((4, 3)))
             time.sleep(0.03)
         with pytest.raises(ConnectionError, match=f"{name}' has ended"):
-            running.result(PATIENCE)
+            running.result(2 * PATIENCE)

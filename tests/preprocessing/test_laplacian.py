@@ -134,6 +134,14 @@ def test_lenient_step_works_with_what_is_there(settings, kept):
     assert step.fit_transform(trials("C3 Cz C4")).ch_names == kept
 
 
+@pytest.mark.parametrize(
+    ("cap", "kept"), [("O1 CP3 Cz C4 T7", ("Cz", "C4", "CP3")), ("O1 P3 Cz C4 T7", ("Cz", "C4"))]
+)
+def test_lenient_step_takes_a_close_neighbour_for_a_missing_pick(cap, kept):
+    step = SurfaceLaplacian(picks=["C3", "Cz", "C4"], strict=False)
+    assert step.fit_transform(trials(cap)).ch_names == kept
+
+
 def test_any_chunking_gives_the_transform():
     X = trials(CAP_19)
     step = SurfaceLaplacian().fit(X)

@@ -116,7 +116,8 @@ def test_the_names_of_64_channels_do_not_overlap(fit):
 
 def test_neither_the_package_nor_viz_imports_pyplot():
     script = (
-        "import sys, tfsp_sklearn; assert 'tfsp_sklearn.viz' not in sys.modules;"
-        "import tfsp_sklearn.viz; assert 'matplotlib.pyplot' not in sys.modules"
+        "import sys, mne.epochs; by_mne = 'matplotlib.pyplot' in sys.modules;"  # before 1.13
+        "import tfsp_sklearn; assert 'tfsp_sklearn.viz' not in sys.modules;"
+        "import tfsp_sklearn.viz; assert by_mne or 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

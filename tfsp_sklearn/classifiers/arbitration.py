@@ -81,6 +81,8 @@ class ArbitratedClassifier(TrialClassifier):
         ``(inf, -inf, inf)`` means never.
     """
 
+    _learns_unit = True
+
     def __init__(
         self,
         template: TFSPTemplateClassifier | None = None,

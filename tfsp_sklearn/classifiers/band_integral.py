@@ -78,6 +78,8 @@ class BandIntegralClassifier(TrialClassifier):
         Root mean square of the training differences, which is the decision's unit.
     """
 
+    _learns_unit = True
+
     def __init__(
         self,
         *,

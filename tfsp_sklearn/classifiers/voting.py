@@ -88,6 +88,8 @@ class TFSPVotingClassifier(TrialClassifier):
         With ``estimator``: the fitted clones by frequency and cell.
     """
 
+    _learns_unit = True
+
     def __init__(
         self,
         weighting: str = "majority",

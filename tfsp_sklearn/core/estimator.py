@@ -17,6 +17,7 @@ from tfsp_sklearn.core.inputs import (
     unwrap,
 )
 from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.core.units import typical_amplitude, warn_of_other_unit
 
 SIGNALS = ("channel", "time")
 MAPS = ("channel", "freq", "time")
@@ -61,6 +62,8 @@ class TrialEstimator(Estimator):
     _axes: ClassVar[tuple[str, ...]] = SIGNALS
     #: A blockwise step converts block by block, and so saves a float64 copy of its input.
     _blockwise: ClassVar[bool] = False
+    #: A step that learns a scale from the trials warns if later ones are in another unit.
+    _learns_unit: ClassVar[bool] = False
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         """Learn from checked trials; ``coords_`` and ``trial_shape_`` are set."""
@@ -83,6 +86,8 @@ class TrialEstimator(Estimator):
         check_finite(data, coords.ch_names)
         data = self._as_float(data)
         self.coords_, self.trial_shape_, self.n_features_in_ = coords, data.shape[1:], raw.shape[1]
+        if self._learns_unit:
+            self.amplitude_ = typical_amplitude(data)
         if hasattr(self, "causal"):
             self.causal_ = bool(self.causal)  # set_params may change the parameter without a refit
         try:
@@ -104,6 +109,8 @@ class TrialEstimator(Estimator):
         if data.shape[1:] != self.trial_shape_:
             raise ValueError(self._shape_mismatch(raw, data))
         check_finite(data, self.coords_.ch_names)
+        if self._learns_unit:
+            warn_of_other_unit(data, self.amplitude_, type(self).__name__)
         return self._as_float(data)
 
     def _as_float(self, data: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Opening files through MNE, with errors that name the file and the cause."""
 
+import glob
 import os
 import re
 import shutil
@@ -95,6 +96,11 @@ def _read(path: Path) -> Recording:
     if suffix == ".gz" and path.suffix != suffix:  # MNE unpacks only the lower-case spelling
         with TemporaryDirectory() as folder:
             return _read(Path(shutil.copyfile(path, Path(folder, path.name.lower()))))
+    if suffix == ".set" and path.suffix != suffix:  # MNE before 1.13 finds no events in it
+        with TemporaryDirectory() as folder:
+            for samples in path.parent.glob(f"{glob.escape(path.stem)}.[fF][dD][tT]"):
+                shutil.copy(samples, folder)
+            return _read(Path(shutil.copyfile(path, Path(folder, path.stem + suffix))))
     try:
         return mne.io.read_raw(path, preload=True)
     except (TypeError, ValueError) as error:

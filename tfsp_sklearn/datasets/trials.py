@@ -143,6 +143,13 @@ def join_files(parts: Sequence[FileTrials]) -> tuple[LabelledArray, np.ndarray]:
                 f"The trials of {part.path} have {part.X.shape[-1]} samples, but those of "
                 f"{first.path} have {first.X.shape[-1]}. Give tmax to cut them alike."
             )
+        for earlier, trials in zip(parts, arrays[:-1], strict=False):
+            if trials.size and np.array_equal(trials, arrays[-1]):
+                warnings.warn(
+                    f"{part.path} holds the same trials as {earlier.path}, so they would be both "
+                    "trained and tested on. Leave one out.",
+                    stacklevel=3,
+                )
     y = np.concatenate([part.y for part in parts])
     return LabelledArray(np.concatenate(arrays), first.X.coords), y
 

@@ -41,6 +41,7 @@ class ChannelFeatures(TrialTransformer):
     """
 
     _blockwise = True
+    _learns_unit = True
 
     def _prepare(self) -> None:
         """Check the parameters against the training trials' rate and length."""

@@ -53,6 +53,11 @@ class StreamDecoder:
     def __init__(self, decoder: Any, *, sliding: bool = False) -> None:
         self._steps = fitted_steps(decoder)
         check_classifies(self._steps)
+        if foreign := [type(step).__name__ for step in self._steps if not hasattr(step, "_stream")]:
+            raise ValueError(
+                f"The decoder is not causal: {', '.join(foreign)} has no form that runs on a "
+                "stream. Use one of list_decoders(causal=True), with no wrapper around it."
+            )
         if leaking := [type(step).__name__ for step in self._steps if not can_stream(step)]:
             raise ValueError(
                 f"The decoder is not causal: {', '.join(leaking)} may see later samples. Fit one "

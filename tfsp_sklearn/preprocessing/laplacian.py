@@ -13,13 +13,14 @@ from tfsp_sklearn.core.electrodes import (
     pick_channels,
 )
 from tfsp_sklearn.core.estimator import TrialTransformer
-from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_choice
 from tfsp_sklearn.core.streaming import Stream
 from tfsp_sklearn.preprocessing.rings import find_rings, inner_channels
 
+_STAND_IN_REACH = 0.05  # metres: a step of the 10-10 system, and less than one of the 10-20
 _FEWEST_INNER_CHANNELS = 8  # as on a 19-channel 10-20 cap
 
 
@@ -49,8 +50,9 @@ class SurfaceLaplacian(TrialTransformer):
         Leave out the channels that do not have neighbours on all sides.
     strict : bool, default=True
         Whether a missing pick, or a cap with no known position, is an error. If false, the step
-        works with what is there: it skips missing picks, and keeps all channels when no more
-        than half of the picks, or fewer than eight inner channels, exist.
+        works with what is there: a missing pick gives way to an electrode within 5 cm or is
+        skipped, and all channels are kept when no more than half of the picks, or fewer than eight
+        inner channels, exist.
     sfreq, ch_names, tmin : optional
         Rate in hertz, channel names and start in seconds of a bare array.
 
@@ -127,6 +129,8 @@ class SurfaceLaplacian(TrialTransformer):
             present = wanted if self.strict else [pick for pick in wanted if self._has(pick)]
             if self.strict or 2 * len(present) > len(wanted):
                 picks = channel_indices(present, self.coords_, len(positions))
+                for missing in (pick for pick in wanted if pick not in present):
+                    picks += self._stand_in(missing, taken=picks)
         if self.drop_peripheral:
             inner = inner_channels(positions)
             if self.strict or len(inner) >= _FEWEST_INNER_CHANNELS:
@@ -137,6 +141,16 @@ class SurfaceLaplacian(TrialTransformer):
                 "least one channel, and none twice."
             )
         return picks
+
+    def _stand_in(self, missing: str | int, taken: list[int]) -> list[int]:
+        """The free channel next to a missing electrode, if there is one."""
+        names = self.coords_.ch_names or ()
+        if not isinstance(missing, str) or not names:
+            return []
+        site, *others = electrode_positions(Coords(ch_names=(missing, *names)), 1 + len(names))
+        distances = np.nan_to_num(np.linalg.norm(others - site, axis=1), nan=np.inf)
+        distances[taken] = np.inf
+        return [int(distances.argmin())] if distances.min() < _STAND_IN_REACH else []
 
     def _has(self, pick: str | int) -> bool:
         if isinstance(pick, str):

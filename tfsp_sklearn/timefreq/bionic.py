@@ -85,6 +85,8 @@ class BionicScalogram(MorletScalogram):
         Root mean square of the training trials' Morlet coefficients.
     """
 
+    _learns_unit = True
+
     def __init__(
         self,
         freqs: Sequence[float] | None = None,

@@ -20,6 +20,7 @@ from tfsp_sklearn.classifiers.fusion.regression import (
     calibrate,
     learn_hyperparameters,
     posterior_weights,
+    predictions_under_fold_priors,
 )
 from tfsp_sklearn.classifiers.fusion.stream import LogitStream
 from tfsp_sklearn.classifiers.fusion.symmetry import MirrorBasis, mirror_channels
@@ -30,8 +31,10 @@ from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_number
 from tfsp_sklearn.core.streaming import ScoreStream
+from tfsp_sklearn.core.targets import inner_folds
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 
+_FEW_TRIALS = 100  # up to here, the hyperparameters flatter the trials that they were learned on
 _FILTER_MARGIN = 1.125  # puts the filter's slopes outside the outer bands
 
 
@@ -95,6 +98,7 @@ class TFSPFusionClassifier(TrialClassifier):
 
     _axes = SIGNALS
     _blockwise = True
+    _learns_unit = True
 
     def __init__(
         self,
@@ -128,6 +132,8 @@ class TFSPFusionClassifier(TrialClassifier):
         weights, held_out = posterior_weights(learned, prior, cells, targets)
         basis.change(weights)
 
+        if len(data) <= _FEW_TRIALS and (folds := inner_folds(codes, 3)):
+            held_out = predictions_under_fold_priors(prior, cells, targets, folds)
         slope, self.intercept_ = calibrate(held_out, targets)
         self.coef_ = slope * weights.reshape(-1, *self.mean_.shape)
         self.relevance_ = relevance((self.coef_ * class_sums).sum(axis=0), n_channels)

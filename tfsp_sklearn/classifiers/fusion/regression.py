@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from tfsp_sklearn.classifiers.fusion.prior import Prior
+from tfsp_sklearn.core.targets import Folds
 
 _LARGEST_GROUP = 300  # trials; summing the evidence of groups keeps its cost linear
 _EVIDENCE_STEPS = 4  # further steps cost time and gain no accuracy
@@ -88,6 +89,17 @@ def posterior_weights(
     return weights, targets - duals / np.diag(precision)[:, None] - targets.mean(axis=0)
 
 
+def predictions_under_fold_priors(
+    prior: Prior, features: np.ndarray, targets: np.ndarray, folds: Folds
+) -> np.ndarray:
+    """Each trial's prediction from the others, under hyperparameters that never saw it."""
+    held_out = np.empty(targets.shape)
+    for train, test in folds:
+        u = learn_hyperparameters(prior, features[train], targets[train])
+        held_out[test] = posterior_weights(u, prior, features, targets)[1][test]
+    return held_out
+
+
 def calibrate(scores: np.ndarray, targets: np.ndarray) -> tuple[float, np.ndarray]:
     """The slope and offsets (class,) that make the softmax of held-out ``scores`` probabilities.
 
@@ -95,6 +107,9 @@ def calibrate(scores: np.ndarray, targets: np.ndarray) -> tuple[float, np.ndarra
     the slope at which weak scores are themselves changes of probability.
     """
     n_classes = targets.shape[1]
+    # Platt's targets: n trials of a class vouch for no more than (n + 1) / (n + classes).
+    class_sizes = (targets @ targets.sum(axis=0))[:, None]
+    targets = (class_sizes * targets + 1) / (class_sizes + n_classes)
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         logits = n_classes * np.exp(x[0]) * scores

@@ -1,0 +1,28 @@
+"""Noticing volts where microvolts were learned, and the reverse."""
+
+import warnings
+
+import numpy as np
+
+# Around a million. Beyond it lies the rounding noise of flat signals, which is ordinary input.
+_SUSPECT_DECADES = (4, 8)
+_TRIALS_SAMPLED = 8
+
+
+def typical_amplitude(data: np.ndarray) -> float:
+    """The median range over time of a few trials' signals that are not flat; 0 if all are."""
+    sample = np.asarray(data[:: max(1, len(data) // _TRIALS_SAMPLED)])
+    ranges = sample.max(axis=-1).astype(float) - sample.min(axis=-1)
+    return float(np.median(ranges[ranges > 0])) if ranges.any() else 0.0
+
+
+def warn_of_other_unit(data: np.ndarray, trained: float, step: str) -> None:
+    """Warn if ``data`` are about a million times larger or smaller than the training trials."""
+    amplitude, (fewest, most) = typical_amplitude(data), _SUSPECT_DECADES
+    if amplitude and trained and fewest < abs(decades := np.log10(amplitude / trained)) < most:
+        warnings.warn(
+            f"These trials have about 1e{round(decades):+d} times the amplitude of the training "
+            f"trials, and the output of {step} can depend on it. Give both in the same unit: "
+            "Epochs are in volts, MOABB's arrays in microvolts.",
+            stacklevel=2,
+        )
