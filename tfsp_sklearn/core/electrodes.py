@@ -32,6 +32,11 @@ def _template_positions() -> dict[str, np.ndarray]:
     return {name.upper(): position for name, position in positions.items()}
 
 
+@cache
+def _template_spellings() -> dict[str, str]:
+    return {name.upper(): name for name in template_montage().ch_names}
+
+
 @lru_cache(maxsize=4096)
 def electrode(name: str) -> str:
     """The upper-case 10-05 electrode that ``name`` spells, else ``name`` in upper case.
@@ -47,8 +52,7 @@ def electrode(name: str) -> str:
 
 def usual_spelling(name: str) -> str:
     """The electrode as the 10-05 system writes it, such as ``FCz``; any other name as it is."""
-    spellings = {site.upper(): site for site in template_montage().ch_names}
-    return spellings.get(electrode(name), name)
+    return _template_spellings().get(electrode(name), name)
 
 
 def find_channel(name: str, ch_names: Sequence[str]) -> int | None:
