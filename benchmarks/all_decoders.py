@@ -13,17 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import graz, iv_2b, machine, physionet
+from common import FOLDS, graz, iv_2b, machine, physionet, show
 from joblib import Parallel, delayed
 from scipy import stats
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline
 
 import tfsp_sklearn as tfsp
 
-FOLDS = StratifiedKFold(5, shuffle=True, random_state=42)
 #: Yao and Dewald's ranking, best first, and their level of significance.
 RANKING, LEVEL = ("vote-cwt", "vote-bpf", "vote-bwt"), 0.1
 #: These learn nothing from the trials' values. The bionic transform learns its scale.
@@ -89,10 +87,6 @@ def score_all(names: list[str], cases: list[Recording], parallel: Parallel) -> p
     """One row for each data set, subject and decoder; a subject's recordings are averaged."""
     rows = parallel(delayed(score)(name, case) for case in cases for name in names)
     return pd.DataFrame(rows).groupby(["dataset", "subject", "decoder"], sort=False).mean()
-
-
-def show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='-')}", flush=True)
 
 
 def compare_decoders(names: list[str], cases: list[Recording], parallel: Parallel) -> None:

@@ -1,4 +1,4 @@
-"""Timing, memory and data for the benchmarks."""
+"""Timing, memory, data and printing for the benchmarks."""
 
 import os
 import platform
@@ -10,12 +10,16 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
+from sklearn.model_selection import StratifiedKFold
 from threadpoolctl import threadpool_limits
 
 from tfsp_sklearn import Coords, LabelledArray
 from tfsp_sklearn.datasets import load_graz, load_physionet
 
 Recording = tuple[LabelledArray, np.ndarray]
+
+FOLDS = StratifiedKFold(5, shuffle=True, random_state=42)
 
 mne.set_log_level("ERROR")
 
@@ -28,6 +32,10 @@ def data_dir() -> Path:
 
 def machine() -> str:
     return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='-')}", flush=True)
 
 
 def best_times(contenders: dict[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:

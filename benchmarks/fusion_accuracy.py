@@ -10,17 +10,15 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
-from common import graz, iv_2b, machine, physionet
+from common import FOLDS, graz, iv_2b, machine, physionet, show
 from joblib import Memory
 from peers import band_pass, make_peers, paired_lead
 from sklearn.base import clone
 from sklearn.metrics import log_loss, roc_auc_score
-from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline
 
 from tfsp_sklearn import Coords, Crop, LabelledArray, make_decoder, mutual_information
 
-FOLDS = StratifiedKFold(5, shuffle=True, random_state=42)
 FIRST_TRIALS = 20  # of a new session, for an adaptation that can be done live
 
 Split = tuple[np.ndarray, np.ndarray]
@@ -109,10 +107,6 @@ PARTS: dict[str, tuple[str, Callable[[], Iterator[Case]]]] = {
     "feet": ("PhysioNet, fists against feet", lambda: within_physionet(3, 2, (6, 10, 14))),
     "four": ("PhysioNet, four classes", lambda: within_physionet(3, 2, (4, 6, 8, 10, 12, 14))),
 }
-
-
-def show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='-')}", flush=True)
 
 
 def summarise(title: str, rows: pd.DataFrame) -> None:
