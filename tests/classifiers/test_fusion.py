@@ -55,7 +55,7 @@ def test_names_help_when_trials_are_few():
         sets = (simulate(120, ch_names=None, erd=0.5, random_state=seed) for seed in range(12))
         return np.mean([held_out_auc(form(X), y, 20, sfreq=128) for X, y in sets])
 
-    assert mean_auc(lambda X: X) > mean_auc(np.asarray) + 0.01
+    assert mean_auc(lambda X: X) > mean_auc(np.asarray) + 0.02
 
 
 @pytest.mark.parametrize(("classes", "sign"), [(("left", "right"), -1), (("feet", "tongue"), 1)])
