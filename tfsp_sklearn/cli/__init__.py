@@ -1,31 +1,49 @@
-"""The ``tfsp`` command."""
+"""The ``tfsp`` command.
+
+Each subcommand is a module with ``add_arguments(parser)``, ``run(options)`` and, if some options
+exclude others, ``check(options, parser)``. Only the chosen one is imported.
+"""
 
 import os
 import sys
 import warnings
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
-from contextlib import redirect_stdout
+from importlib import import_module
+from types import ModuleType
+from typing import NoReturn
 
-from tfsp_sklearn.cli.arguments import parse
-from tfsp_sklearn.cli.report import as_json, as_text, check_plot_file, save_plot
-from tfsp_sklearn.cli.sources import load_trials, splitter
-from tfsp_sklearn.evaluation.comparison import compare
+from tfsp_sklearn import __version__
+from tfsp_sklearn.cli.terminal import say
 
 __all__ = ["main"]
+
+COMMANDS = {
+    "inspect": "say what recordings hold, and how to read them",
+    "compare": "cross-validate decoders on the same trials",
+    "audit": "check whether a score comes from imagery or from a confound",
+    "train": "fit a decoder and save it",
+    "predict": "apply a saved decoder to recordings",
+    "run": "decode a live LSL stream",
+}
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say("error", f"{message.rstrip('.')}. See '{self.prog} --help'.")
+        self.exit(2)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command on ``argv``, by default the process's arguments; return the exit status."""
     try:
-        options = parse(argv)
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    try:
+        command, options = parse(sys.argv[1:] if argv is None else list(argv))
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            _compare(options)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            command.run(options)
+    except SystemExit as stop:  # after help, the version or a usage error
+        return int(stop.code or 0)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -33,40 +51,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ImportError) as error:
-        _say("error", error)
+        say("error", error)
         return 1
     except Exception as error:
-        _say("error", f"{type(error).__name__}: {error}")
+        say("error", f"{type(error).__name__}: {error}")
         return 1
     return 0
 
 
-def _compare(options: Namespace) -> None:
-    if options.plot:
-        check_plot_file(options.plot)
-    with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
-        source, X, y = load_trials(options)
-        table = compare(
-            options.decoders,
-            X,
-            y,
-            cv=splitter(options.cv, len(y)),
-            n_jobs=options.jobs,
-            progress=sys.stderr.isatty(),
-            random_state=options.seed,
-        )
-    if table["accuracy"].isna().all():
-        reasons = table["note"].drop_duplicates()
-        listed = " ".join(f"{name}: {reason}" for name, reason in reasons.iloc[:3].items())
-        raise ValueError(f"No decoder applies to these trials. {listed}")
-    report = (as_json if options.json else as_text)(table, source, X, y, options)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(report.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    if options.plot:
-        save_plot(table, y, options.plot)
-
-
-def _say(kind: str, message: object) -> None:
-    print(
-        f"tfsp: {kind}:", *filter(None, map(str.strip, str(message).splitlines())), file=sys.stderr
-    )
+def parse(argv: list[str]) -> tuple[ModuleType, Namespace]:
+    parser = _Parser(prog="tfsp", description="Decoders for motor-imagery EEG.")
+    listing = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+    parsers = {
+        name: listing.add_parser(name, help=summary, formatter_class=RawDescriptionHelpFormatter)
+        for name, summary in COMMANDS.items()
+    }
+    for each in (parser, *parsers.values()):
+        each.add_argument("--version", action="version", version=f"tfsp {__version__}")
+    if not argv or argv[0] not in COMMANDS:
+        parser.parse_args(argv)
+        parser.print_help()
+        parser.exit()
+    command, parser = import_module(f"{__name__}.{argv[0]}"), parsers[argv[0]]
+    command.add_arguments(parser)
+    options = parser.parse_args(argv[1:])
+    if hasattr(command, "check"):
+        command.check(options, parser)
+    return command, options
