@@ -15,11 +15,16 @@ from sklearn.model_selection import StratifiedKFold
 from threadpoolctl import threadpool_limits
 
 from tfsp_sklearn import Coords, LabelledArray
-from tfsp_sklearn.datasets import load_graz, load_physionet
+from tfsp_sklearn.core.electrodes import channel_indices, pick_channels
+from tfsp_sklearn.datasets import load_graz, load_physionet, read_trials
 
 Recording = tuple[LabelledArray, np.ndarray]
 
 FOLDS = StratifiedKFold(5, shuffle=True, random_state=42)
+
+#: The PhysioNet subjects that the designs saw, and that the shipped population was learned from.
+DEVELOPMENT_SUBJECTS = (*range(1, 55), *range(64, 77))
+MOTOR_STRIP = tuple(row + place for row in ("FC", "C", "CP") for place in "531z246")
 
 mne.set_log_level("ERROR")
 
@@ -28,6 +33,11 @@ def data_dir() -> Path:
     if not os.environ.get("TFSP_DATA"):
         sys.exit("Set TFSP_DATA to the folder of recordings; docs/benchmarks.md describes it.")
     return Path(os.environ["TFSP_DATA"])
+
+
+def physionet_dir() -> Path:
+    """TFSP_PHYSIONET, if the PhysioNet files are kept apart from the other recordings."""
+    return Path(os.environ.get("TFSP_PHYSIONET") or data_dir())
 
 
 def machine() -> str:
@@ -74,7 +84,34 @@ def physionet(
 ) -> Iterator[Recording]:
     """Each subject's trials as MOABB cuts them: 8-32 Hz, 0-3 s."""
     for subject in subjects:
-        yield load_physionet(subject, runs, path=data_dir(), tmin=0, tmax=3, band=(8, 32))
+        yield load_physionet(subject, runs, path=physionet_dir(), tmin=0, tmax=3, band=(8, 32))
+
+
+def pick(X: LabelledArray, names: Sequence[str]) -> LabelledArray:
+    indices = channel_indices(names, X.coords, X.shape[1])
+    return LabelledArray(np.asarray(X)[:, indices], pick_channels(X.coords, indices))
+
+
+def motor_strip(subjects: Sequence[int] = DEVELOPMENT_SUBJECTS) -> Iterator[Recording]:
+    """Left against right on the 21 sensorimotor electrodes, 8-32 Hz, 0.5-3 s, in time order."""
+    for subject in subjects:
+        X, y = load_physionet(subject, path=physionet_dir(), tmin=0.5, tmax=3, band=(8, 32))
+        yield pick(X, MOTOR_STRIP), y
+
+
+def ds003810(
+    tmin: float = 0.5, tmax: float = 3.0, band: tuple[float, float] | None = (8, 32)
+) -> Iterator[tuple[LabelledArray, np.ndarray, np.ndarray]]:
+    """Each subject's trials, labels (right or rest) and run numbers."""
+    events = {"OVTK_GDF_Right": "right", "OVTK_GDF_Tongue": "rest"}
+    for folder in sorted((data_dir() / "ds003810").glob("sub-*")):
+        runs = [
+            read_trials(file, events=events, tmin=tmin, tmax=tmax, band=band)
+            for file in sorted(folder.glob("eeg/*_run-[1-4]_eeg.edf"))
+        ]
+        X = LabelledArray(np.concatenate([X for X, _ in runs]), runs[0][0].coords)
+        numbers = np.repeat(np.arange(len(runs)) + 1, [len(y) for _, y in runs])
+        yield X, np.concatenate([y for _, y in runs]), numbers
 
 
 def iv_2b() -> Iterator[tuple[LabelledArray, np.ndarray, np.ndarray]]:
