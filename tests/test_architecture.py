@@ -9,6 +9,7 @@ import tfsp_sklearn
 PACKAGE = Path(tfsp_sklearn.__file__).parent
 LAYERS = [
     {"core"},
+    {"reading"},
     {"preprocessing", "datasets"},
     {"timefreq", "features", "classifiers"},
     {"decoders"},
@@ -33,7 +34,7 @@ def import_graph():
     graph = {}
     for file in PACKAGE.rglob("*.py"):
         module = ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts)
-        ours = {name for name in imported_by(file) if name.startswith("tfsp_sklearn")}
+        ours = {name for name in imported_by(file) if name.startswith("tfsp_sklearn.")}
         graph[module.removesuffix(".__init__")] = ours
     return graph
 

@@ -1,7 +1,8 @@
 """Fitted decoders outlive their process, and the release that saved them."""
 
-import io
+import inspect
 import pickle
+import pickletools
 import subprocess
 import sys
 
@@ -15,7 +16,7 @@ import tfsp_sklearn
 from tests.saved.write import FOLDER, fitted_decoders
 from tests.support import assert_same_scores
 from tfsp_sklearn import LeaveFourOut, StreamDecoder, make_decoder, mutual_information_scorer
-from tfsp_sklearn.core import estimator
+from tfsp_sklearn.core import saving
 from tfsp_sklearn.datasets import make_motor_imagery
 
 SCORE_AGAIN = """
@@ -45,21 +46,30 @@ def test_files_name_only_public_paths(saved):
         cv=LeaveFourOut(2, stratified=True),
         scoring=mutual_information_scorer,
     ).fit(*make_motor_imagery(12, duration=1, random_state=0))
-    ours = set()
+    texts = {
+        arg for _, arg, _ in pickletools.genops(pickle.dumps((saved, search))) if type(arg) is str
+    }
+    ours = {text for text in texts if text.startswith("tfsp_sklearn")}
+    assert {"tfsp_sklearn:TFSPFusionClassifier", "tfsp_sklearn:LeaveFourOut"} <= ours
+    assert ours <= {"tfsp_sklearn", *(f"tfsp_sklearn:{name}" for name in tfsp_sklearn.__all__)}
 
-    class Listing(pickle.Unpickler):
-        def find_class(self, module, name):
-            if module.startswith("tfsp_sklearn"):
-                ours.add(f"{module}.{name}")
-            return super().find_class(module, name)
 
-    Listing(io.BytesIO(pickle.dumps((saved, search)))).load()
-    assert "tfsp_sklearn.mutual_information_scorer" in ours
-    assert ours <= {f"tfsp_sklearn.{name}" for name in tfsp_sklearn.__all__}
+@pytest.mark.parametrize("name", tfsp_sklearn.__all__)
+def test_public_names_show_their_source(name):
+    source = inspect.getsource(getattr(tfsp_sklearn, name))
+    assert f"class {name}" in source or f"def {name}(" in source
+
+
+class UsersCrop(tfsp_sklearn.Crop):
+    pass
+
+
+def test_a_users_subclass_is_saved_as_itself():
+    assert type(pickle.loads(pickle.dumps(UsersCrop(0, 1)))) is UsersCrop
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("version", range(1, estimator.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, saving.FORMAT_VERSION + 1))
 def test_files_of_every_format_open_whole(version):
     old = joblib.load(FOLDER / f"format-{version}.joblib")
     for (name, causal), decoder in old["decoders"].items():
@@ -74,7 +84,7 @@ def test_files_of_every_format_open_whole(version):
 
 def test_a_newer_format_is_refused(saved, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(estimator, "FORMAT_VERSION", estimator.FORMAT_VERSION + 1)
+        later.setattr(saving, "FORMAT_VERSION", saving.FORMAT_VERSION + 1)
         file = pickle.dumps(saved["decoders"]["tfsp", False])
     with pytest.raises(ValueError, match="Upgrade tfsp-sklearn"):
         pickle.loads(file)

@@ -8,7 +8,7 @@ from pathlib import Path
 import joblib
 
 from tfsp_sklearn import Crop, FisherProjector, list_decoders, make_decoder
-from tfsp_sklearn.core.estimator import FORMAT_VERSION
+from tfsp_sklearn.core.saving import FORMAT_VERSION
 from tfsp_sklearn.datasets import make_motor_imagery
 
 FOLDER = Path(__file__).parent

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,32 +17,14 @@ from tfsp_sklearn.core.inputs import (
     unwrap,
 )
 from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.units import typical_amplitude, warn_of_other_unit
 
 SIGNALS = ("channel", "time")
 MAPS = ("channel", "freq", "time")
 SERIES = ("time",)
 
-#: Layout of fitted state in saved files. Raise it, and migrate in ``__setstate__``, on a change.
-FORMAT_VERSION = 1
-
 _MOST_ELECTRODES = 256  # the densest EEG caps
-
-
-class Estimator(BaseEstimator):
-    """An estimator whose saved form states its format version."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if (version := state.pop("_format_version")) > FORMAT_VERSION:
-            raise ValueError(
-                f"This {type(self).__name__} was saved in format {version}, and this release "
-                f"reads up to format {FORMAT_VERSION}. Upgrade tfsp-sklearn."
-            )
-        super().__setstate__(state)
 
 
 class TrialEstimator(Estimator):

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from tfsp_sklearn.core.saving import SavedByPublicPath
+
 Position = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class Coords:
+class Coords(metaclass=SavedByPublicPath):
     """What the axes of an array of trials mean. ``None`` stands for "not known".
 
     Parameters
@@ -42,7 +44,7 @@ class Coords:
         return (self.tmin or 0.0) + np.arange(n_times) / self.sfreq
 
 
-class LabelledArray(np.ndarray):
+class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
     """Trials as an ``ndarray`` that knows its rate, channel names, frequencies and times.
 
     The labels survive selecting trials, copying and pickling. Any other operation gives a

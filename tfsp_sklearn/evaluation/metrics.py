@@ -68,6 +68,10 @@ def mutual_information_scorer(estimator: Any, X: Any, y: Any) -> float:
     return float(np.minimum(bits, _SCORER_CEILING_BITS).sum())
 
 
+# A saved search names its scorer by this path, so that the module can move.
+mutual_information_scorer.__module__ = "tfsp_sklearn"
+
+
 def accuracy_course(y_true: Any, y_score: Any, *, classes: Any = None) -> Any:
     """Share of trials whose scores favour the true class, at each step.
 

@@ -7,12 +7,13 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
 from tfsp_sklearn.core.parameters import check_integer
+from tfsp_sklearn.core.saving import SavedByPublicPath
 from tfsp_sklearn.core.targets import encode_labels
 
 _BLOCK = 4
 
 
-class LeaveFourOut(BaseCrossValidator):
+class LeaveFourOut(BaseCrossValidator, metaclass=SavedByPublicPath):
     """Test on four consecutive trials and train on the rest, in blocks spread over the data.
 
     The first block starts at the first trial and the last ends at the last. Blocks overlap when

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tfsp_sklearn.core.arithmetic import centre, class_means, divide_or_zero
 from tfsp_sklearn.core.decisions import as_decision, decided_codes
-from tfsp_sklearn.core.estimator import Estimator
+from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.features.base import ROUNDING
 

@@ -1,0 +1,76 @@
+# The public names. Each is imported on first use; see __init__.py.
+from .classifiers.arbitration import ArbitratedClassifier
+from .classifiers.band_integral import BandIntegralClassifier
+from .classifiers.fusion.classifier import TFSPFusionClassifier
+from .classifiers.imagery import DOIClassifier
+from .classifiers.template import TFSPTemplateClassifier
+from .classifiers.voting import TFSPVotingClassifier
+from .core.labelled import Coords, LabelledArray
+from .decoders import list_decoders, make_decoder
+from .evaluation.comparison import compare
+from .evaluation.metrics import (
+    accuracy_course,
+    information_transfer_rate,
+    mutual_information,
+    mutual_information_scorer,
+    steepness,
+)
+from .evaluation.splitters import LeaveFourOut
+from .features.band_power import BandPowerFeatures
+from .features.fisher import FisherProjector
+from .features.imagery import DegreeOfImagery
+from .features.lpc import LPCFeatures
+from .features.wavelet import WaveletFeatures
+from .online.course import decision_course
+from .online.cursor import cursor_gain, cursor_path
+from .online.lsl import run_lsl
+from .online.stream import StreamDecoder
+from .preprocessing.crop import Crop
+from .preprocessing.filtering import BandFilter
+from .preprocessing.laplacian import SurfaceLaplacian
+from .timefreq.bionic import BionicScalogram
+from .timefreq.constant_q import ConstantQEnvelopes
+from .timefreq.decomposition import emd
+from .timefreq.gaussian import GaborSpectrum, MorletScalogram
+from .timefreq.hilbert_huang import HHTSpectrum
+
+__version__: str
+
+__all__ = [
+    "ArbitratedClassifier",
+    "BandFilter",
+    "BandIntegralClassifier",
+    "BandPowerFeatures",
+    "BionicScalogram",
+    "ConstantQEnvelopes",
+    "Coords",
+    "Crop",
+    "DOIClassifier",
+    "DegreeOfImagery",
+    "FisherProjector",
+    "GaborSpectrum",
+    "HHTSpectrum",
+    "LPCFeatures",
+    "LabelledArray",
+    "LeaveFourOut",
+    "MorletScalogram",
+    "StreamDecoder",
+    "SurfaceLaplacian",
+    "TFSPFusionClassifier",
+    "TFSPTemplateClassifier",
+    "TFSPVotingClassifier",
+    "WaveletFeatures",
+    "accuracy_course",
+    "compare",
+    "cursor_gain",
+    "cursor_path",
+    "decision_course",
+    "emd",
+    "information_transfer_rate",
+    "list_decoders",
+    "make_decoder",
+    "mutual_information",
+    "mutual_information_scorer",
+    "run_lsl",
+    "steepness",
+]
