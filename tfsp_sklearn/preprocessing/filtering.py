@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.estimator import TrialTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
@@ -18,29 +17,16 @@ from tfsp_sklearn.core.parameters import (
     check_number,
 )
 from tfsp_sklearn.core.streaming import Stream
+from tfsp_sklearn.preprocessing.sections import filter_both_ways, filter_forwards, rest
 
 _ELLIPTIC_RIPPLE_DB = 0.1
 _ELLIPTIC_ATTENUATION_DB = 60.0
 _PASS_THROUGH = [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]]
 
 
-@kernel
-def _filter_forwards(
-    signals: np.ndarray, sos: np.ndarray, offsets: np.ndarray, dc_gain: float, state: np.ndarray
-) -> np.ndarray:
-    """``sosfilt`` about ``offsets``; on a stream's chunk, SciPy's checks cost more than this."""
-    out = np.empty(signals.shape)
-    for row in range(len(signals)):
-        delays = state[row]
-        for time in range(signals.shape[1]):
-            value = signals[row, time] - offsets[row]
-            for k in range(len(sos)):
-                output = sos[k, 0] * value + delays[k, 0]
-                delays[k, 0] = sos[k, 1] * value - sos[k, 4] * output + delays[k, 1]
-                delays[k, 1] = sos[k, 2] * value - sos[k, 5] * output
-                value = output
-            out[row, time] = value + offsets[row] * dc_gain
-    return out
+def _as_rows(signals: np.ndarray) -> np.ndarray:
+    """Signals as the one type of array that the loops are compiled for."""
+    return np.require(signals, np.float64, "CWE").reshape(-1, signals.shape[-1])
 
 
 class BandFilter(TrialTransformer):
@@ -135,17 +121,19 @@ class BandFilter(TrialTransformer):
 
     def _transform(self, data: np.ndarray) -> np.ndarray:
         out = allocate(data.shape, "Filter fewer trials at a time.")
-        map_blocks(self._filter, data, out, n_jobs=self.n_jobs)
+        map_blocks(self.filter_signals, data, out, n_jobs=self.n_jobs)
         return LabelledArray(out, self.coords_)
 
-    def _filter(self, block: np.ndarray) -> np.ndarray:
+    def filter_signals(self, signals: np.ndarray) -> np.ndarray:
+        """Filter a plain array (..., time) of any length at the fitted rate, with no checks."""
         if self.causal:
-            return self._stream(sliding=False)(block)
-        first = block[..., :1]
-        padding = min(3 * (2 * len(self.sos_) + 1), block.shape[-1] - 1)
-        # A copy, because SciPy refuses the read-only sections of a memory-mapped decoder.
-        filtered = signal.sosfiltfilt(self.sos_.copy(), block - first, padlen=padding)
-        return filtered + first * self._dc_gain() ** 2
+            return self._stream(sliding=False)(signals)
+        rows = _as_rows(signals)
+        out = np.empty(rows.shape)
+        filter_both_ways(rows, np.array(self.sos_), rows[:, 0].copy(), self._dc_gain(), out)
+        return out.reshape(signals.shape)
+
+    _filter = filter_signals
 
     def _dc_gain(self) -> float:
         """Passing the offset round the filter keeps a flat channel exactly flat."""
@@ -159,9 +147,11 @@ class BandFilter(TrialTransformer):
 
         def push(chunk: np.ndarray) -> np.ndarray:
             nonlocal first, state
-            rows = np.array(chunk, dtype=np.float64, order="C").reshape(-1, chunk.shape[-1])
+            rows = _as_rows(chunk)
             if first is None:
-                first, state = rows[:, 0].copy(), np.zeros((len(rows), len(sos), 2))
-            return _filter_forwards(rows, sos, first, gain, state).reshape(chunk.shape)
+                first, state = rows[:, 0].copy(), rest(len(rows), len(sos))
+            out = np.empty(rows.shape)
+            filter_forwards(rows, sos, first, gain, state, out)
+            return out.reshape(chunk.shape)
 
         return push
