@@ -29,6 +29,8 @@ class Coords(metaclass=SavedByPublicPath):
         Centres along the frequency axis of a time-frequency map, in hertz.
     positions : tuple of (x, y, z) or None, optional
         Where each electrode is, if the recording came with a montage.
+    csd : bool, default=False
+        Whether the channels are marked as current source density, and so are not potentials.
     """
 
     sfreq: float | None = None
@@ -36,6 +38,7 @@ class Coords(metaclass=SavedByPublicPath):
     tmin: float | None = None
     freqs: tuple[float, ...] | None = None
     positions: tuple[Position | None, ...] | None = None
+    csd: bool = False
 
     def times(self, n_times: int) -> np.ndarray | None:
         """Times of ``n_times`` samples in seconds, from 0 if ``tmin`` is not known."""
