@@ -8,8 +8,15 @@ import mne
 import numpy as np
 from sklearn.utils import check_array
 
-from tfsp_sklearn.core.electrodes import electrode, find_channel
-from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.electrodes import (
+    bipolar_pair,
+    electrode,
+    find_channel,
+    is_site,
+    locate,
+    numbered_cap,
+)
+from tfsp_sklearn.core.labelled import Coords, LabelledArray, Position
 from tfsp_sklearn.core.parameters import check_number
 
 
@@ -51,13 +58,7 @@ def _unwrap_epochs(epochs: mne.BaseEpochs) -> tuple[np.ndarray, Coords]:
         epochs = epochs.copy().drop_bad(verbose="error")  # reading would change the caller's
     if not len(epochs):
         raise ValueError("The Epochs hold no trial; epochs.drop_log says why they were dropped.")
-    locations = [info["chs"][pick]["loc"][:3] for pick in picks]
-    positions = tuple(
-        (float(xyz[0]), float(xyz[1]), float(xyz[2]))
-        if np.isfinite(xyz).all() and xyz.any()
-        else None
-        for xyz in locations
-    )
+    positions = tuple(position_of(info["chs"][pick]) for pick in picks)
     coords = Coords(
         sfreq=float(info["sfreq"]),
         ch_names=tuple(str(info["ch_names"][pick]) for pick in picks),
@@ -66,6 +67,12 @@ def _unwrap_epochs(epochs: mne.BaseEpochs) -> tuple[np.ndarray, Coords]:
     )
     data = epochs.get_data(picks=picks, copy=False, verbose="error")
     return check_array(data, allow_nd=True, ensure_all_finite=False), coords
+
+
+def position_of(channel: dict[str, Any]) -> Position | None:
+    """Where one of MNE's ``info["chs"]`` is, if that is known."""
+    x, y, z = xyz = channel["loc"][:3]
+    return (float(x), float(y), float(z)) if np.isfinite(xyz).all() and xyz.any() else None
 
 
 def _join(parts: list[tuple[np.ndarray, Coords]]) -> tuple[np.ndarray, Coords]:
@@ -112,13 +119,25 @@ def match_channels(
     """``data`` with the channels of ``expected``, in that order, if both sides have names."""
     if given.ch_names is None or expected.ch_names is None or given.ch_names == expected.ch_names:
         return data
-    order = [find_channel(name, given.ch_names) for name in expected.ch_names]
+    names = given.ch_names
+    # A numbered cap's "C3" is not the C3 of a 10-05 cap.
+    by_site = numbered_cap(names) and all(map(is_site, expected.ch_names))
+    order = [
+        locate(name, given) if by_site else find_channel(name, names) for name in expected.ch_names
+    ]
     missing = [
         name
         for name, index in zip(expected.ch_names, order, strict=True)
-        if index is None or order.count(index) > 1
+        if index is None
+        or order.count(index) > 1
+        or bipolar_pair(name) != bipolar_pair(names[index])
     ]
     if missing:
+        if rivals := [name for name in names if electrode(name) in map(electrode, missing)]:
+            raise ValueError(
+                f"The channels differ: {expected_as} has {missing}, and {given_as} has {rivals}, "
+                "which are not measured at the same electrodes. If they are, rename them."
+            )
         raise ValueError(
             f"The channels differ: {expected_as} has {missing}, which {given_as} lacks or marks "
             "as bad. Interpolate them, or leave them out everywhere."

@@ -9,7 +9,8 @@ from tfsp_sklearn.core.electrodes import (
     as_channel_list,
     channel_indices,
     electrode_positions,
-    find_channel,
+    head_positions,
+    locate,
     pick_channels,
 )
 from tfsp_sklearn.core.estimator import TrialTransformer
@@ -106,8 +107,9 @@ class SurfaceLaplacian(TrialTransformer):
         if isinstance(self.neighbors, Mapping):
             rings: list[list[int]] = [[] for _ in positions]
             for channel, ring in self.neighbors.items():
-                (index,) = channel_indices([channel], self.coords_, len(positions))
-                rings[index] = channel_indices(ring, self.coords_, len(positions))
+                members = [channel, *as_channel_list(ring)]
+                index, *others = channel_indices(members, self.coords_, len(positions))
+                rings[index] = others
                 if len({index, *rings[index]}) <= len(rings[index]):
                     raise ValueError(
                         f"neighbors gives {channel!r} the ring {ring!r}. Name each neighbour "
@@ -147,14 +149,15 @@ class SurfaceLaplacian(TrialTransformer):
         names = self.coords_.ch_names or ()
         if not isinstance(missing, str) or not names:
             return []
-        site, *others = electrode_positions(Coords(ch_names=(missing, *names)), 1 + len(names))
+        site = head_positions(Coords(ch_names=(missing,)), 1)
+        others = head_positions(self.coords_, len(names))
         distances = np.nan_to_num(np.linalg.norm(others - site, axis=1), nan=np.inf)
         distances[taken] = np.inf
         return [int(distances.argmin())] if distances.min() < _STAND_IN_REACH else []
 
     def _has(self, pick: str | int) -> bool:
         if isinstance(pick, str):
-            return find_channel(pick, self.coords_.ch_names or ()) is not None
+            return locate(pick, self.coords_) is not None
         return pick < self.trial_shape_[0]
 
     def _transform(self, data: np.ndarray) -> np.ndarray:
