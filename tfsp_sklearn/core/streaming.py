@@ -13,14 +13,42 @@ With ``sliding=False`` the stream starts at a trial's first sample, and gets no 
 trial. With ``sliding=True`` it is endless, must keep constant memory, and a classifier judges the
 latest trial's length of data. A step with ``causal=False`` cannot stream; one without that
 parameter looks at no later sample.
+
+A step that learns from one trial for the next sets ``_remembers``, and its ``_stream`` also takes
+``memory``: a dict of its own, which lasts as long as the live session.
+
+Whoever runs a step reaches the protocol through the functions below.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 Stream = Callable[[np.ndarray], np.ndarray]
 ScoreStream = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def has_stream(step: Any) -> bool:
+    """Whether the step has a form that looks at no later sample."""
+    return hasattr(step, "_stream")
+
+
+def can_stream(step: Any) -> bool:
+    """Whether the step has such a form, and was fitted in it."""
+    return has_stream(step) and all(getattr(step, name, True) for name in ("causal", "causal_"))
+
+
+def open_stream(step: Any, sliding: bool, memory: dict[Any, Any] | None = None) -> Any:
+    """A fresh stream of the fitted step; ``memory`` is what its earlier ones have left."""
+    if getattr(step, "_remembers", False):
+        return step._stream(sliding, {} if memory is None else memory)
+    return step._stream(sliding)
+
+
+def as_chunk(step: Any, X: Any) -> np.ndarray:
+    """Whole trials in any accepted form, checked and ordered as the step's stream takes them."""
+    return step._read(X)
 
 
 class History:

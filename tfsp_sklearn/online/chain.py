@@ -6,6 +6,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from tfsp_sklearn.core.streaming import open_stream
+
 
 def fitted_steps(decoder: Any) -> list[Any]:
     """The fitted decoder's estimators in order, with nested pipelines and searches opened."""
@@ -16,15 +18,11 @@ def fitted_steps(decoder: Any) -> list[Any]:
 def _opened(step: Any) -> list[Any]:
     if isinstance(step, Pipeline):
         return [inner for _, outer in step.steps for inner in _opened(outer)]
+    if hasattr(step, "stream_steps"):  # a wrapper, such as EarlyDecision, says what it runs
+        return step.stream_steps()
     if hasattr(step, "best_estimator_"):  # a fitted search stands for what it chose
         return _opened(step.best_estimator_)
     return [] if step in (None, "passthrough") else [step]
-
-
-def can_stream(step: Any) -> bool:
-    """Whether the step has a form that looks at no later sample, and was fitted in it."""
-    settings = (getattr(step, name, True) for name in ("causal", "causal_"))
-    return hasattr(step, "_stream") and all(settings)
 
 
 def check_classifies(steps: list[Any]) -> None:
@@ -40,12 +38,20 @@ def no_decisions(classifier: Any, n_trials: int) -> tuple[np.ndarray, np.ndarray
 
 
 class Chain:
-    """Fresh state of ``steps``, through which chunks (trial, ..., sample) become decisions."""
+    """Fresh state of ``steps``, through which chunks (trial, ..., sample) become decisions.
 
-    def __init__(self, steps: list[Any], *, sliding: bool) -> None:
-        *transformers, self._classifier = steps
-        self._streams = [step._stream(sliding) for step in transformers]
-        self._decide = self._classifier._stream(sliding)
+    Chains that are given the same ``memory`` share what their steps carry from trial to trial.
+    """
+
+    def __init__(
+        self, steps: list[Any], *, sliding: bool, memory: dict[Any, Any] | None = None
+    ) -> None:
+        memory = {} if memory is None else memory
+        *self._streams, self._decide = (
+            open_stream(step, sliding, memory.setdefault(place, {}))
+            for place, step in enumerate(steps)
+        )
+        self._classifier = steps[-1]
         coords = self._classifier.coords_
         self._sfreq = coords.sfreq
         self._start = 0.0 if sliding else coords.tmin or 0.0

@@ -7,7 +7,8 @@ import numpy as np
 from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.estimator import TrialEstimator
 from tfsp_sklearn.core.inputs import unwrap
-from tfsp_sklearn.online.chain import Chain, can_stream, check_classifies, fitted_steps
+from tfsp_sklearn.core.streaming import as_chunk, can_stream
+from tfsp_sklearn.online.chain import Chain, check_classifies, fitted_steps
 
 _MIRRORED_STEP = 0.1  # seconds
 
@@ -48,13 +49,13 @@ def decision_course(decoder: Any, X: Any) -> tuple[np.ndarray, np.ndarray]:
         return _mirrored_course(steps, X)
     for step in transformers:
         X = step.transform(X)
-    return Chain([classifier], sliding=False).push(classifier._read(X))
+    return Chain([classifier], sliding=False).push(as_chunk(classifier, X))
 
 
 def _mirrored_course(steps: list[Any], X: Any) -> tuple[np.ndarray, np.ndarray]:
     first = steps[0]
     data, coords = (
-        (first._read(X), first.coords_) if isinstance(first, TrialEstimator) else unwrap(X)
+        (as_chunk(first, X), first.coords_) if isinstance(first, TrialEstimator) else unwrap(X)
     )
     times = coords.times(data.shape[-1])
     if times is None or coords.sfreq is None:

@@ -6,13 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from tfsp_sklearn.core.estimator import SIGNALS
-from tfsp_sklearn.online.chain import (
-    Chain,
-    can_stream,
-    check_classifies,
-    fitted_steps,
-    no_decisions,
-)
+from tfsp_sklearn.core.streaming import can_stream, has_stream
+from tfsp_sklearn.online.chain import Chain, check_classifies, fitted_steps, no_decisions
 
 
 class StreamDecoder:
@@ -37,6 +32,10 @@ class StreamDecoder:
         The rate that chunks must have, in hertz.
     n_channels : int
         The channels that a chunk must have, in the order of ``coords.ch_names``.
+    n_samples : int
+        The length of a trial.
+    times : ndarray of shape (step,)
+        When a trial's decisions fall, in seconds on its clock.
     classes : ndarray
         The decoder's labels.
 
@@ -53,7 +52,7 @@ class StreamDecoder:
     def __init__(self, decoder: Any, *, sliding: bool = False) -> None:
         self._steps = fitted_steps(decoder)
         check_classifies(self._steps)
-        if foreign := [type(step).__name__ for step in self._steps if not hasattr(step, "_stream")]:
+        if foreign := [type(step).__name__ for step in self._steps if not has_stream(step)]:
             raise ValueError(
                 f"The decoder is not causal: {', '.join(foreign)} has no form that runs on a "
                 "stream. Use one of list_decoders(causal=True), with no wrapper around it."
@@ -64,29 +63,32 @@ class StreamDecoder:
                 "from make_decoder(name, causal=True), or set causal=True on its steps and refit."
             )
         first = self._steps[0]
-        if first._axes != SIGNALS:
+        if len(first.trial_shape_) != len(SIGNALS):
             raise ValueError(
                 f"A stream carries signals, and {type(first).__name__} takes another step's "
                 "output. Pass the whole pipeline."
             )
+        if first.coords_.sfreq is None:
+            raise ValueError(
+                "A stream needs the sampling rate, and the decoder was fitted on a bare array. "
+                "Pass sfreq= to its first step, as make_decoder(name, sfreq=...) does."
+            )
         self.decoder = decoder
         self.sliding = sliding
-        self.coords, self.sfreq = first.coords_, first._rate()
+        self.coords, self.sfreq = first.coords_, first.coords_.sfreq
         self.classes = self._steps[-1].classes_
-        self.n_channels, self._trial_length = first.trial_shape_
+        self.n_channels, self.n_samples = first.trial_shape_
+        self._memory: dict[Any, Any] = {}
         self._restart()
         self._n_awaited = 0
-        self._warm_up()
-
-    def _warm_up(self) -> None:
-        """Have the compiled loops loaded before the first real chunk is waiting."""
-        noise = np.random.default_rng(0).normal(size=(1, self.n_channels, self._trial_length))
-        Chain(self._steps, sliding=False).push(noise)
+        # This also has the compiled loops loaded before the first real chunk is waiting.
+        noise = np.random.default_rng(0).normal(size=(1, *first.trial_shape_))
+        self.times = Chain(self._steps, sliding=False).push(noise)[0]
 
     def _restart(self) -> None:
         # A snapshot, so that recalibration cannot change the rules in the middle of a trial.
         steps = self._steps if self.sliding else [*self._steps[:-1], copy.copy(self._steps[-1])]
-        self._chain = Chain(steps, sliding=self.sliding)
+        self._chain = Chain(steps, sliding=self.sliding, memory=self._memory)
 
     @property
     def in_trial(self) -> bool:
@@ -100,7 +102,16 @@ class StreamDecoder:
         abandoned. In sliding mode this restarts the stream and its clock, as after a gap.
         """
         self._restart()
-        self._n_awaited = self._trial_length
+        self._n_awaited = self.n_samples
+
+    def fork(self) -> Self:
+        """A stream on which a trial has just started, so that trials can overlap.
+
+        It shares the decoder, and whatever that carries from trial to trial, with this one.
+        """
+        other = copy.copy(self)
+        other.start_trial()
+        return other
 
     def push(self, chunk: Any) -> tuple[np.ndarray, np.ndarray]:
         """Take the next samples, and return the decisions that they complete.
