@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from common import Recording, graz, machine
 from matplotlib.figure import Figure
+from scipy.stats import binomtest
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline
@@ -24,7 +25,6 @@ from tfsp_sklearn import (
     steepness,
     viz,
 )
-from tfsp_sklearn.evaluation.comparison import wilson_interval
 
 CUE = 3.0
 STARTS = (0.0, CUE)
@@ -75,7 +75,8 @@ def online_figures(decoder: Pipeline, test: Recording) -> dict[str, object]:
 
 def offline_figures(decoder: Pipeline, test: Recording) -> dict[str, object]:
     accuracy = decoder.score(*test)
-    low, high = wilson_interval(accuracy, len(test[1]))
+    n_trials = len(test[1])
+    low, high = binomtest(round(accuracy * n_trials), n_trials).proportion_ci(method="wilson")
     return {
         "ours %": 100 * accuracy,
         "95 %": f"{100 * low:.1f}-{100 * high:.1f}",

@@ -1,35 +1,17 @@
 """Several decoders cross-validated on the same folds."""
 
-import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from joblib.parallel import get_active_backend
-from scipy.special import ndtri
-from sklearn.base import clone
-from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
 from sklearn.pipeline import Pipeline
-from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
-from tfsp_sklearn.core.decisions import continuous_output
-from tfsp_sklearn.core.inputs import check_finite, merge_coords, stated_coords, unwrap
-from tfsp_sklearn.core.labelled import Coords, LabelledArray
-from tfsp_sklearn.core.parameters import check_integer
-from tfsp_sklearn.core.targets import Folds, encode_labels
+from tfsp_sklearn.core.inputs import stated_coords
+from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.decoders import list_decoders, make_decoder
-from tfsp_sklearn.evaluation.metrics import mutual_information
-
-_COLUMNS = (
-    *("accuracy", "accuracy_low", "accuracy_high", "roc_auc", "mutual_information"),
-    *("fit_time", "predict_time", "note"),
-)
-_CONFIDENCE = 0.95
+from tfsp_sklearn.evaluation.fitting import check_trials, run_folds
+from tfsp_sklearn.evaluation.folds import make_plan
+from tfsp_sklearn.evaluation.scoring import make_table
 
 
 def compare(
@@ -38,6 +20,7 @@ def compare(
     y: Any,
     *,
     cv: Any = 5,
+    metadata: Any = None,
     groups: Any = None,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -46,21 +29,32 @@ def compare(
     ch_names: Any = None,
     tmin: float | None = None,
 ) -> pd.DataFrame:
-    """Cross-validate decoders on the same folds.
+    """Cross-validate decoders on the same folds, and test them against chance and each other.
 
     Parameters
     ----------
     decoders : str, estimator, list of these, dict of these by row name, or None
-        Names are those of `list_decoders`, and ``None`` means all of them.
+        Names are those of `list_decoders`, and ``None`` means all of them. An estimator that asks
+        for ``groups`` or ``subjects`` in ``fit`` gets those of its training trials. With
+        ``cv="subjects"`` or ``"sessions"``, one that asks for ``X_target_unlabeled`` gets the
+        held-out trials, without their labels.
     X : array of shape (trial, channel, time), Epochs or list of Epochs
         Every decoder gets the trials as a float64 `LabelledArray`.
     y : array of shape (trial,)
         Labels of any type.
-    cv : int, splitter or iterable of (train, test), default=5
+    cv : int, str, splitter or iterable of (train, test), default=5
         A number gives shuffled stratified folds that keep ``groups`` whole: that many, or as many
-        as the smallest class or the number of groups allows.
+        as the smallest class or the number of groups allows. ``"runs"``, ``"sessions"`` and
+        ``"subjects"`` hold out each in turn, and need ``metadata``. ``"halves"`` trains on the
+        first half and tests on the second. ``"leave-four-out"`` tests four trials at a time, with
+        the same class sizes in every training set.
+    metadata : DataFrame, optional
+        A row for each trial, as `read_trials` and MOABB give it, with any of the columns
+        ``subject``, ``session``, ``run``, ``file``, ``onset`` and ``block``. No fold trains on a
+        block that it tests. Folds stay within each subject, unless ``cv`` is ``"subjects"`` or
+        lists the trials itself.
     groups : array of shape (trial,), optional
-        Each trial's run, session or subject.
+        For a number or a splitter as ``cv``, the groups to keep whole.
     n_jobs : int, optional
         Folds fitted at once, on the active joblib backend.
     progress : bool, default=True
@@ -73,62 +67,30 @@ def compare(
     Returns
     -------
     DataFrame
-        One row a decoder, in the order given. ``accuracy``, ``roc_auc`` and
-        ``mutual_information`` pool the outputs of all test folds. ``accuracy_low`` and
-        ``accuracy_high`` are Wilson's 95 % interval, in which a trial counts once however often
-        it is tested. ``fit_time`` and ``predict_time`` are the median seconds a fold. ``note``
-        says why numbers are missing, and is otherwise empty. ``attrs["n_folds"]`` is the number
-        of folds.
+        One row a decoder, in the order given. With several subjects the index is
+        ``(decoder, subject)``, and each decoder ends with the subject ``"mean"``.
+
+        ``accuracy``, ``balanced_accuracy``, ``kappa``, ``roc_auc`` and ``mutual_information``
+        pool a subject's test folds. The columns that end in ``_low`` and ``_high`` are 95 %
+        intervals. ``chance`` is the accuracy of always guessing the largest class, and ``p_value``
+        tests whether the decoder's is higher. ``differs_from_best`` says whether
+        ``p_versus_best``, a paired test against the most accurate decoder with Holm's correction,
+        is under 0.05. Intervals and tests allow for the folds' sharing their trials.
+        ``fit_time`` and ``predict_time`` are the median seconds a fold. ``note`` says why numbers
+        are missing, and is otherwise empty.
+
+        ``attrs["n_folds"]`` is the number of folds, and `confusion_matrix` reads
+        ``attrs["confusion"]``.
     """
-    data, coords, labels = _read_trials(X, y, stated_coords(sfreq, ch_names, tmin, None))
-    estimators = _name_estimators(decoders, coords)
-    folds = _make_folds(cv, data, labels, groups, random_state)
-    # Data and coordinates travel apart, so that a backend can share one plain array among jobs.
-    jobs = (
-        delayed(_run_fold)(clone(estimator), data, coords, labels, train, test)
-        for estimator in estimators.values()
-        for train, test in folds
-    )
-    streams = get_active_backend()[0].supports_return_generator
-    running = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(jobs)
-    total = len(estimators) * len(folds)
-    outcomes = list(tqdm(running, total=total, unit="fold", leave=False, disable=not progress))
-    tested = np.concatenate([test for _, test in folds])
-    rows = [
-        _summarise(outcomes[start : start + len(folds)], tested, labels)
-        for start in range(0, total, len(folds))
-    ]
-    table = pd.DataFrame(rows, index=pd.Index(list(estimators), name="decoder"), columns=_COLUMNS)
-    table.attrs["n_folds"] = len(folds)
-    return table
+    data, coords, labels = check_trials(X, y, stated_coords(sfreq, ch_names, tmin, None))
+    estimators = name_estimators(decoders, coords)
+    plan = make_plan(cv, data, labels, metadata=metadata, groups=groups, random_state=random_state)
+    outcomes = run_folds(estimators, data, coords, labels, plan, n_jobs=n_jobs, progress=progress)
+    return make_table(outcomes, labels, plan)
 
 
-def wilson_interval(accuracy: float, n_trials: int) -> tuple[float, float]:
-    """Wilson's score interval; ``accuracy * n_trials`` need not be whole."""
-    pull = ndtri((1 + _CONFIDENCE) / 2) ** 2 / n_trials
-    centre = (accuracy + pull / 2) / (1 + pull)
-    half = np.sqrt(pull * accuracy * (1 - accuracy) + pull**2 / 4) / (1 + pull)
-    # Rounding must not put an end beyond 0 or 1, or on the wrong side of the accuracy.
-    return float(np.clip(centre - half, 0, accuracy)), float(np.clip(centre + half, accuracy, 1))
-
-
-def _read_trials(X: Any, y: Any, stated: Coords) -> tuple[np.ndarray, Coords, np.ndarray]:
-    """Refuse here what would otherwise be every decoder's note."""
-    data, found = unwrap(X)
-    coords = merge_coords(found, stated, X)
-    classes, codes = encode_labels(y)
-    axes = f"X has shape {data.shape}, and its axes must be (trial, channel, time)."
-    if len(codes) != len(data):
-        raise ValueError(f"There are {len(data)} trials but {len(codes)} labels. {axes}")
-    if coords.ch_names and data.ndim > 2 and len(coords.ch_names) != data.shape[1]:
-        raise ValueError(
-            f"ch_names has {len(coords.ch_names)} names for {data.shape[1]} channel(s). {axes}"
-        )
-    check_finite(data, coords.ch_names)
-    return np.asarray(data, dtype=np.float64), coords, classes[codes]
-
-
-def _name_estimators(decoders: Any, coords: Coords) -> dict[str, Any]:
+def name_estimators(decoders: Any, coords: Coords) -> dict[str, Any]:
+    """The ``decoders`` of `compare` as estimators, by the names of their rows."""
     if decoders is None:
         decoders = list_decoders()
     if isinstance(decoders, str) or hasattr(decoders, "fit") or not isinstance(decoders, Iterable):
@@ -161,113 +123,3 @@ def _by_row_name(decoders: Iterable[Any]) -> dict[str, Any]:
             name = f"{stem} ({copy})"
         named[name] = decoder
     return named
-
-
-def _make_folds(
-    cv: Any, data: np.ndarray, labels: np.ndarray, groups: Any, random_state: int | None
-) -> Folds:
-    if groups is not None and np.shape(groups) != labels.shape:
-        raise ValueError(
-            f"groups has shape {np.shape(groups)} for {len(labels)} trials. Give one group each."
-        )
-    if isinstance(cv, Integral):
-        cv = _stratified_splitter(check_integer("cv", cv, at_least=2), labels, groups, random_state)
-    trials = np.arange(len(labels))
-    splits = check_cv(cv, labels, classifier=True).split(data, labels, groups)
-    folds = [(trials[train], trials[test]) for train, test in splits if len(test)]
-    if not folds:
-        raise ValueError("cv gave no test trials. If it is a generator, it may be used up.")
-    for index, (train, test) in enumerate(folds):
-        if len(shared := np.intersect1d(train, test)):
-            raise ValueError(f"Fold {index} of cv trains and tests on trial {shared[0]}.")
-        if missing := np.setdiff1d(labels, labels[train]).tolist():
-            raise ValueError(
-                f"Fold {index} has no training trial of class {missing[0]!r}, which has "
-                f"{np.sum(labels == missing[0])} trial(s) in all. Use folds or groups that spread "
-                "that class, or leave it out."
-            )
-    return folds
-
-
-def _stratified_splitter(
-    at_most: int, labels: np.ndarray, groups: Any, random_state: int | None
-) -> Any:
-    classes, counts = np.unique(labels, return_counts=True)
-    if counts.min() < 2:
-        raise ValueError(
-            f"Class {classes.tolist()[counts.argmin()]!r} has only one trial, which cannot be both "
-            "learned and tested. Add trials of that class, or leave it out."
-        )
-    n_splits = min(at_most, counts.min())
-    if groups is None:
-        return StratifiedKFold(n_splits, shuffle=True, random_state=random_state)
-    if (n_groups := len(np.unique(groups))) < 2:
-        raise ValueError("groups has only one value, so no group can be held out. Leave it None.")
-    return StratifiedGroupKFold(min(n_splits, n_groups), shuffle=True, random_state=random_state)
-
-
-@dataclass
-class _Outcome:
-    predicted: np.ndarray
-    output: np.ndarray | None
-    fit_time: float
-    predict_time: float
-
-
-def _run_fold(
-    estimator: Any,
-    data: np.ndarray,
-    coords: Coords,
-    labels: np.ndarray,
-    train: np.ndarray,
-    test: np.ndarray,
-) -> _Outcome | str:
-    """What the estimator made of one fold, or why it could not."""
-    training, testing = LabelledArray(data[train], coords), LabelledArray(data[test], coords)
-    try:
-        start = time.perf_counter()
-        estimator.fit(training, labels[train])
-        fitted = time.perf_counter()
-        # A copy, in case a third party's step works in place.
-        predicted = np.asarray(estimator.predict(testing.copy())).reshape(len(test))
-        done = time.perf_counter()
-        output = continuous_output(estimator, testing)
-    except Exception as error:  # any estimator may be passed, and the others must still run
-        kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-        return " ".join(f"{kind}{error}".split())
-    return _Outcome(predicted, output, fitted - start, done - fitted)
-
-
-def _summarise(outcomes: list[Any], tested: np.ndarray, labels: np.ndarray) -> dict[str, Any]:
-    """One decoder's row; ``tested`` holds the test trials of its folds, end to end."""
-    if failures := [outcome for outcome in outcomes if isinstance(outcome, str)]:
-        where = f"In {len(failures)} of {len(outcomes)} folds: "
-        return {"note": (where if len(failures) < len(outcomes) else "") + failures[0]}
-    truth = labels[tested]
-    weights = 1 / np.bincount(tested)[tested]  # a trial's repeats share one vote
-    correct = np.concatenate([outcome.predicted for outcome in outcomes]) == truth
-    accuracy = float(np.average(correct, weights=weights))
-    low, high = wilson_interval(accuracy, len(np.unique(tested)))
-    row = {
-        "accuracy": accuracy,
-        "accuracy_low": low,
-        "accuracy_high": high,
-        "fit_time": np.median([outcome.fit_time for outcome in outcomes]),
-        "predict_time": np.median([outcome.predict_time for outcome in outcomes]),
-    }
-    if any(outcome.output is None for outcome in outcomes):
-        return row | {"note": "Accuracy only: it has no decision_function or predict_proba."}
-    output = np.concatenate([outcome.output for outcome in outcomes])
-    classes = np.unique(labels)
-    if missing := np.setdiff1d(classes, truth).tolist():
-        return row | {"note": f"Accuracy only: no test fold has class {missing[0]!r}."}
-    if not np.isfinite(output).all():
-        return row | {"note": "Accuracy only: its scores contain NaN or infinity."}
-    if output.shape[1:] != (() if len(classes) == 2 else classes.shape):
-        return row | {"note": "Accuracy only: it does not give one score for each class."}
-    members = truth == classes[1] if len(classes) == 2 else truth[:, None] == classes
-    return row | {
-        "roc_auc": roc_auc_score(members, output, sample_weight=weights),
-        "mutual_information": mutual_information(truth, output),
-        "note": "",
-    }

@@ -1,5 +1,6 @@
 """The papers' leave-four-out cross-validation."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from tfsp_sklearn.core.saving import SavedByPublicPath
 from tfsp_sklearn.core.targets import encode_labels
 
 _BLOCK = 4
+_MOST_SPLITS_A_TRIAL = 20  # more would only give the same blocks again
 
 
 class LeaveFourOut(BaseCrossValidator, metaclass=SavedByPublicPath):
@@ -19,6 +21,9 @@ class LeaveFourOut(BaseCrossValidator, metaclass=SavedByPublicPath):
     The first block starts at the first trial and the last ends at the last. Blocks overlap when
     there are fewer than ``4 * n_splits`` trials, and none is given twice, so very few trials give
     fewer splits. Nothing is random.
+
+    Unless ``stratified``, a class is rarer in training just when it is tested, so that noise
+    scores below chance. ``compare(..., cv="leave-four-out")`` is free of that bias.
 
     Parameters
     ----------
@@ -43,6 +48,12 @@ class LeaveFourOut(BaseCrossValidator, metaclass=SavedByPublicPath):
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the indices of the training and test trials; ``groups`` is not used."""
+        if groups is not None:
+            warnings.warn(
+                "LeaveFourOut ignores groups, so a group can be both learned and tested. To hold "
+                "groups out, use GroupKFold, or compare with a number of folds.",
+                stacklevel=2,
+            )
         n_trials = _count_trials(X, y)
         for block in self._blocks(n_trials, y):
             yield np.delete(np.arange(n_trials), block), np.array(block)
@@ -60,8 +71,8 @@ class LeaveFourOut(BaseCrossValidator, metaclass=SavedByPublicPath):
                 f"there are {n_trials}."
             )
         strata = _trials_by_class(y) if self.stratified else [np.arange(n_trials)]
-        blocks = []
-        for split, position in enumerate(np.linspace(0, 1, self.n_splits)):
+        blocks, n_splits = [], min(self.n_splits, _MOST_SPLITS_A_TRIAL * n_trials)
+        for split, position in enumerate(np.linspace(0, 1, n_splits)):
             turns = (_BLOCK * split + np.arange(_BLOCK)) % len(strata)
             block = []
             for trials, size in zip(strata, np.bincount(turns, minlength=len(strata)), strict=True):
