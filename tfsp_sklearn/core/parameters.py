@@ -7,22 +7,31 @@ from typing import Any
 
 
 def check_number(
-    name: str, value: Any, *, above: float | None = None, at_least: float | None = None
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
 ) -> float:
-    """``value`` as a finite float within the bound."""
+    """``value`` as a finite float within the bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {value!r}.")
     if above is not None and float(value) <= above:
         raise ValueError(f"{name} must be above {above:g}, got {value!r}.")
     if at_least is not None and float(value) < at_least:
         raise ValueError(f"{name} must be at least {at_least:g}, got {value!r}.")
+    if below is not None and float(value) >= below:
+        raise ValueError(f"{name} must be below {below:g}, got {value!r}.")
     return float(value)
 
 
-def check_integer(name: str, value: Any, *, at_least: int) -> int:
-    """``value`` as an integer within the bound."""
+def check_integer(name: str, value: Any, *, at_least: int, at_most: int | None = None) -> int:
+    """``value`` as an integer within the bounds."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
         raise ValueError(f"{name} must be an integer of at least {at_least}, got {value!r}.")
+    if at_most is not None and int(value) > at_most:
+        raise ValueError(f"{name} must be at most {at_most}, got {value!r}.")
     return int(value)
 
 
