@@ -14,18 +14,20 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from tfsp_sklearn.core.decisions import decided_codes
 from tfsp_sklearn.core.inputs import unwrap
-from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.core.saving import Estimator
-from tfsp_sklearn.core.streaming import ScoreStream, as_chunk, can_stream
+from tfsp_sklearn.core.streaming import ScoreStream, can_stream, open_stream
 from tfsp_sklearn.core.targets import Folds, codes_among, inner_folds, read_labels
-from tfsp_sklearn.online.chain import Chain, fitted_steps
+from tfsp_sklearn.online.chain import fitted_steps
 from tfsp_sklearn.online.course import decision_course
 from tfsp_sklearn.online.stopping import (
+    latching_gate,
     lead,
     learn_slopes,
     lowest_threshold,
     margins,
+    momentary_gate,
     stopping_steps,
 )
 
@@ -38,8 +40,9 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
     decoder too weak for that, or fitted on too few trials to show it, is never sure: the defaults
     need 16 trials at the least.
 
-    On a stream, and in ``decision_course``, the scores are the decoder's until the trial is sure,
-    and then stay as they are. ``StreamDecoder.sure_at`` tells when that was.
+    On a stream, and in ``decision_course``, the scores are 0 until the trial is sure, and then stay
+    as they were at that step. A sliding stream gives its scores at the steps that would pass as a
+    trial's last, and 0 at the others; its error rate is not controlled.
 
     Parameters
     ----------
@@ -61,10 +64,6 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         The decoder, fitted on all trials.
     classes_ : ndarray of shape (class,)
         The sorted labels.
-    coords_ : Coords
-        Rate, names and start of the training trials.
-    trial_shape_ : tuple of int
-        Shape of one training trial.
     times_ : ndarray of shape (step,)
         The moments at which it can stop, in seconds on the trials' clock.
     thresholds_ : ndarray of shape (step,)
@@ -80,8 +79,6 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
     >>> labels.shape, times.shape
     ((10,), (10,))
     """
-
-    _remembers = True  # whatever its decoder does
 
     def __init__(
         self,
@@ -114,8 +111,7 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         self._check_parameters(y)
         X, y = LabelledArray(*unwrap(X)), read_labels(y)
         decoder = clone(self.decoder).fit(X, y, **params)
-        steps = fitted_steps(decoder)
-        if leaking := [type(step).__name__ for step in steps if not can_stream(step)]:
+        if leaking := [type(s).__name__ for s in fitted_steps(decoder) if not can_stream(s)]:
             raise ValueError(
                 f"The decoder is not causal: {', '.join(leaking)} may see later samples, so the "
                 "time of a decision would mean nothing. Use make_decoder(name, causal=True)."
@@ -131,7 +127,6 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         threshold = lowest_threshold(log_odds, is_wrong, self.error, self.confidence)
 
         self.decoder_, self.classes_, self.times_ = decoder, decoder.classes_, times
-        self.coords_, self.trial_shape_ = steps[0].coords_, steps[0].trial_shape_
         self.n_features_in_ = X.shape[1]
         never = np.full(len(times), np.inf)
         self.thresholds_ = np.divide(threshold, slopes, out=never, where=slopes > 0)
@@ -229,17 +224,11 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         """The decoder's scores, (trial,) or (trial, class), at the step that ``predict`` takes."""
         return self._stop(X)[0]
 
-    def _read(self, X: Any) -> np.ndarray:
-        return as_chunk(fitted_steps(self.decoder_)[0], X)
-
-    def _stream(self, sliding: bool, memory: dict[Any, Any]) -> ScoreStream:
-        if sliding:
-            raise ValueError(
-                "EarlyDecision decides within a trial, and a sliding stream has none. Give it "
-                "cues, or slide with its decoder_."
-            )
-        chain = Chain(fitted_steps(self.decoder_), sliding=False, memory=memory)
-        return _HeldOnceSure(chain, self.thresholds_, self.coords_)
+    def stream_steps(self) -> list[Any]:
+        """The steps that a stream runs: the decoder's, with the last one silent until sure."""
+        check_is_fitted(self)
+        *transformers, classifier = fitted_steps(self.decoder_)
+        return [*transformers, _SilentUntilSure(classifier, self.thresholds_)]
 
     def get_metadata_routing(self) -> MetadataRouter:
         """``groups`` is for the folds, once requested; other metadata go to the decoder."""
@@ -255,24 +244,32 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         return tags
 
 
-class _HeldOnceSure:
-    """A decoder's stream, whose scores stay as they were at each trial's first sure step."""
+class _SilentUntilSure:
+    """A fitted classifier, but for its stream."""
 
-    def __init__(self, chain: Chain, thresholds: np.ndarray, coords: Coords) -> None:
-        self._chain, self._thresholds, self._coords = chain, thresholds, coords
-        self.sure_at = self._held = np.empty(0)
+    _remembers = True  # whatever the classifier does
 
-    def __call__(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        times, scores = self._chain.push(np.ascontiguousarray(chunk, dtype=np.float64))
-        positions = np.rint((times - (self._coords.tmin or 0.0)) * self._coords.sfreq).astype(int)
-        if not len(self.sure_at):
-            self.sure_at = np.full(len(chunk), np.nan)
-            self._held = np.zeros((len(chunk), *scores.shape[2:]))
-        thresholds, self._thresholds = np.split(self._thresholds, [len(times)])
-        is_sure, scores = lead(scores) >= thresholds, scores.copy()
-        for step, position in enumerate(positions):
-            running = np.isnan(self.sure_at)
-            self._held[running] = scores[running, step]
-            self.sure_at[running & is_sure[:, step]] = position
-            scores[:, step] = self._held
-        return positions, scores
+    def __init__(self, classifier: Any, thresholds: np.ndarray) -> None:
+        self._classifier, self._thresholds = classifier, thresholds
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._classifier, name)
+
+    def __reduce__(self) -> Any:
+        return _SilentUntilSure, (self._classifier, self._thresholds)
+
+    def partial_fit(self, X: Any, y: Any) -> None:
+        raise ValueError(
+            "EarlyDecision has no partial_fit: its thresholds hold for the decoder as it was "
+            "fitted. Fit it again on all trials, and make a new StreamDecoder."
+        )
+
+    def _stream(self, sliding: bool, memory: dict[Any, Any]) -> ScoreStream:
+        decide = open_stream(self._classifier, sliding, memory)
+        gate = momentary_gate(self._thresholds[-1]) if sliding else latching_gate(self._thresholds)
+
+        def push(chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            positions, scores = decide(chunk)
+            return positions, gate(scores)
+
+        return push

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betaincinv, logit
 
 from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.streaming import Stream
 
 _N_THRESHOLDS = 200
 _LOWEST_THRESHOLD = 0.01
@@ -80,3 +81,32 @@ def lowest_threshold(
         if error_bound(n_wrong, decided.sum(), confidence) <= error:
             return float(threshold)
     return np.inf
+
+
+def latching_gate(thresholds: np.ndarray) -> Stream:
+    """Scores, a few steps at a time, as 0 until a trial is sure and from then on as at that step."""
+    remaining = iter(thresholds)
+    held: dict[int, np.ndarray] = {}
+
+    def gate(scores: np.ndarray) -> np.ndarray:
+        gated = np.zeros(scores.shape)
+        is_sure = lead(scores) >= np.fromiter(remaining, float, scores.shape[1])
+        for trial, sure in enumerate(is_sure):
+            if trial in held:
+                gated[trial] = held[trial]
+            elif sure.any():
+                gated[trial, sure.argmax() :] = held[trial] = scores[trial, sure.argmax()].copy()
+        return gated
+
+    return gate
+
+
+def momentary_gate(threshold: float) -> Stream:
+    """Scores as they are at the steps that are sure, and 0 at the others."""
+
+    def gate(scores: np.ndarray) -> np.ndarray:
+        gated = scores.copy()
+        gated[lead(scores) < threshold] = 0.0
+        return gated
+
+    return gate
