@@ -1,0 +1,1 @@
+"""Repair of flat channels, noisy channels and bursts."""

@@ -1,0 +1,128 @@
+"""Repair sample by sample: remedies renewed on a grid, and a limiter for what they miss."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from tfsp_sklearn.core.compiling import kernel
+from tfsp_sklearn.core.streaming import Baseline, History, first_on_grid
+from tfsp_sklearn.preprocessing.repair.diagnosis import Diagnosis, Remedy, gain
+from tfsp_sklearn.preprocessing.repair.model import CleanSignal
+
+KINDS = ("flat", "noisy", "burst")
+WINDOW, MOMENT = 0.5, 0.06  # seconds
+_HOP = 0.1  # seconds from one diagnosis to the next
+_BAND = (6.0, 36.0)  # hertz
+_RETURN = 0.5  # seconds in which a repaired channel goes back to its own offset
+
+
+def n_samples(seconds: float, sfreq: float) -> int:
+    """The samples in ``seconds``, at least one."""
+    return max(1, round(seconds * sfreq))
+
+
+class Bands:
+    """Splits chunks into the signal without its drift, and the band of the rhythms in that."""
+
+    def __init__(self, sfreq: float) -> None:
+        #: The share of a sample by which the drift follows it.
+        self.pull = 1 - np.exp(-2 * np.pi * _BAND[0] / sfreq)
+        high_pass = np.array([[1.0, -1.0, 0.0, 1.0, self.pull - 1, 0.0]])
+        self._filters = [high_pass, high_pass]
+        if _BAND[1] < 0.45 * sfreq:
+            low_pass = signal.butter(2, _BAND[1], fs=sfreq, output="sos")
+            self._filters[1] = np.vstack([high_pass, low_pass])
+        self._baseline = Baseline()
+        self._states: list[np.ndarray] = []
+
+    def __call__(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        states = self._states or [np.zeros((len(f), *chunk.shape[:2], 2)) for f in self._filters]
+        broad, first = signal.sosfilt(self._filters[0], self._baseline(chunk), zi=states[0])
+        in_band, second = signal.sosfilt(self._filters[1], broad, zi=states[1])
+        self._states = [first, second]
+        return broad, in_band
+
+
+@kernel
+def _with_drift(changes: np.ndarray, offsets: np.ndarray, pull: float, decay: float) -> np.ndarray:
+    """Undo the high-pass on ``changes``, so that a repair begins and ends without a step."""
+    out = np.empty(changes.shape)
+    for trial in range(changes.shape[0]):
+        for channel in range(changes.shape[1]):
+            offset = offsets[trial, channel]
+            for time in range(changes.shape[2]):
+                change = changes[trial, channel, time]
+                out[trial, channel, time] = change + offset
+                offset = offset + pull * change if change else decay * offset
+            offsets[trial, channel] = offset
+    return out
+
+
+class RepairStream:
+    """Repairs chunks (trial, channel, sample), with no delay.
+
+    With ``causal=False`` it takes whole trials, once, and judges each sample by those around it.
+
+    Attributes
+    ----------
+    marks : ndarray of bool, shape (trial, kind, channel, sample)
+        Where the latest chunk was repaired, for each of ``KINDS``.
+    """
+
+    def __init__(self, clean: CleanSignal, sfreq: float, *, causal: bool) -> None:
+        self._clean, self._causal = clean, causal
+        self._hop, self._moment = n_samples(_HOP, sfreq), n_samples(MOMENT, sfreq)
+        self._decay = np.exp(-1 / (_RETURN * sfreq))
+        self._bands, self._diagnose = Bands(sfreq), Diagnosis(clean)
+        self._in_band = History(clean.filler.shape[1])
+        self._powers = History(self._moment - 1, zero_filled=True)
+        self._remedies: list[Remedy | None] = []
+        self._offsets: np.ndarray | None = None
+
+    def __call__(self, chunk: np.ndarray) -> np.ndarray:
+        n_trials, n_channels, n_times = chunk.shape
+        start, period = self._in_band.n_seen, self._clean.filler.shape[1]
+        filler = self._clean.filler[:, (start + np.arange(n_times)) % period]
+        broad, in_band = self._bands(chunk)
+        recent = self._in_band.extend(in_band)
+        self.marks = np.zeros((n_trials, len(KINDS), n_channels, n_times), bool)
+
+        changes = np.zeros(chunk.shape)
+        due = range(first_on_grid(start, self._hop), n_times, self._hop)
+        for first, stop in pairwise(sorted({0, *due, n_times})):
+            if first in due:
+                self._remedies = self._diagnoses(recent, recent.shape[-1] - n_times + first)
+            for trial, remedy in enumerate(self._remedies):
+                if remedy is not None:
+                    part = np.s_[trial, :, first:stop]
+                    changes[part] = remedy.filling @ filler[part[1:]] - remedy.removal @ broad[part]
+                    in_band[part] -= remedy.removal @ in_band[part]
+                    flat, noisy, burst = self.marks[trial, ..., first:stop]
+                    flat[remedy.flat], noisy[remedy.noisy], burst[:] = True, True, remedy.burst
+
+        gains = self._limiter(in_band)
+        if (gains < 1).any():
+            changes += (gains - 1) * (broad + changes) + np.sqrt(1 - gains**2) * filler
+            self.marks[:, KINDS.index("burst")] |= gains < 1
+        if self._offsets is None:
+            self._offsets = np.zeros((n_trials, n_channels))
+        return chunk + _with_drift(changes, self._offsets, self._bands.pull, self._decay)
+
+    def _diagnoses(self, recent: np.ndarray, now: int) -> list[Remedy | None]:
+        """Each trial's remedy for the hop that starts at sample ``now`` of ``recent``."""
+        length = self._in_band.length
+        stop = now if self._causal else max(length, now + (self._hop + length) // 2)
+        windows = recent[..., :stop][..., -length:]
+        return [self._diagnose(window) if stop else None for window in windows]
+
+    def _limiter(self, in_band: np.ndarray) -> np.ndarray:
+        """Gains (trial, 1, sample) that hold the power of every moment to its limit."""
+        powers = self._powers.extend(np.mean((self._clean.whitening @ in_band) ** 2, axis=1))
+        if not self._causal:
+            powers = np.pad(powers, ((0, 0), (0, self._moment - 1)))
+        moments = sliding_window_view(powers, self._moment, axis=-1).mean(axis=-1)
+        if not self._causal:
+            moments = sliding_window_view(moments, self._moment, axis=-1).max(axis=-1)
+        return gain(moments, self._clean.sample_limit)[:, None]
