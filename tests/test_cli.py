@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from tfsp_sklearn import BandFilter, LeaveFourOut, cli, compare, list_decoders, make_decoder
+from tfsp_sklearn import BandFilter, cli, compare, list_decoders, make_decoder
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery, read_trials
 
 
@@ -62,7 +62,7 @@ def test_with_no_argument_every_decoder_runs_on_simulated_data(tfsp):
     assert accuracies[0] > 0.7
 
 
-@pytest.mark.parametrize(("option", "cv"), [(3, 3), ("leave-four-out", LeaveFourOut())])
+@pytest.mark.parametrize(("option", "cv"), [(3, 3), ("leave-four-out",) * 2, ("halves",) * 2])
 def test_options_reach_the_library(report, recording, option, cv):
     file = recording()
     printed = report(
@@ -133,7 +133,7 @@ def test_bad_data_end_with_one_line(tfsp, recording, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("--decoders csp", "choose from tfsp"),
+        ("--decoders csq", "choose from tfsp"),
         ("--cv 1", "number of folds"),
         ("--cv official", "needs the Graz data"),
         ("a.edf --physionet 1", "only one source"),

@@ -10,9 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tfsp_sklearn.cli.terminal import safe
 from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.evaluation.origins import MEAN, read_origins
+from tfsp_sklearn.evaluation.scoring import overall
+from tfsp_sklearn.evaluation.statistics import LEVEL
 
-_HEADINGS = ("decoder", "accuracy", "95% interval", "ROC-AUC", "MI (bit)", "fit (s)", "predict (s)")
+_HEADINGS = (
+    *("decoder", "accuracy", "95% CI", "ROC-AUC", "MI", "fit s", "pred s"),
+    *("bal acc", "kappa", "p", "vs best"),
+)
+_LEGEND = (
+    "MI: mutual information in bits. fit s, pred s: seconds a fold. bal acc: balanced accuracy. "
+    "p: of an accuracy above chance, for that decoder alone. vs best: whether a paired test, "
+    "corrected for their number, finds the decoder worse than the most accurate."
+)
 _WIDTH = 100
 
 
@@ -20,46 +32,52 @@ def as_json(
     table: pd.DataFrame, source: str, X: LabelledArray, y: np.ndarray, options: Namespace
 ) -> str:
     """Strict JSON, in which a number that is missing or infinite is null."""
-    results = [
-        {name: _finite_or_none(value) for name, value in row.items()}
-        for row in table.reset_index().to_dict("records")
-    ]
+
+    def records(rows: pd.DataFrame) -> list[dict[Any, Any]]:
+        return [
+            {name: _finite_or_none(value) for name, value in row.items()}
+            for row in rows.reset_index().to_dict("records")
+        ]
+
     report = {
-        "data": _describe_data(source, X, y, options),
+        "data": describe_data(source, X, y, options),
         "cv": {"scheme": _scheme(options), "n_folds": table.attrs["n_folds"], "seed": options.seed},
-        "results": results,
+        "results": records(overall(table)),
+        "subjects": records(table.drop(MEAN, level="subject")) if table.index.nlevels > 1 else [],
+        "confusion": {"classes": table.attrs["classes"], "matrices": table.attrs["confusion"]},
     }
     return json.dumps(report, indent=2, allow_nan=False)
 
 
 def as_text(
-    table: pd.DataFrame, source: str, X: LabelledArray, y: np.ndarray, options: Namespace
+    table: pd.DataFrame,
+    source: str,
+    X: LabelledArray,
+    y: np.ndarray,
+    metadata: pd.DataFrame | None,
+    options: Namespace,
 ) -> str:
     """What was compared, a row for each decoder from the most accurate down, and the notes."""
-    data = _describe_data(source, X, y, options)
-    classes = ", ".join(f"{count} {label}" for label, count in data["classes"].items())
-    band = ", {:g} to {:g} Hz".format(*options.band) if options.band else ""
-    lines = [
-        f"Data:   {source}",
-        f"Trials: {len(y)} ({classes}), {X.shape[1]} channels at {X.sfreq:g} Hz, "
-        f"{data['tmin']:.2f} to {data['tmax']:.2f} s{band}",
-        f"Folds:  {table.attrs['n_folds']} ({_scheme(options)})",
-        "",
-    ]
-    ranked = table.sort_values("accuracy", ascending=False, kind="stable")
-    rows = [_HEADINGS, *map(_cells, ranked.itertuples())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
-    noted = table[table["note"] != ""]
-    for note, group in noted.groupby("note", sort=False):
-        lines += ["", fill(f"{', '.join(group.index)}: {note}", _WIDTH, subsequent_indent="  ")]
-    return "\n".join(lines)
+    means = overall(table)
+    chance = f"{means['chance'].max():.3f}, by always guessing the largest class"
+    top = header(source, X, y, metadata, options, table.attrs["n_folds"])
+    top.append(_field("Chance", chance))
+    parts = ["\n".join(top), _grid(means), *_verdict(means)]
+    if table.index.nlevels > 1:
+        parts[0] += "\n" + _field("Scores", "the mean over the subjects, then each subject's")
+        for subject, rows in table.drop(MEAN, level="subject").groupby("subject", sort=False):
+            title = f"Subject {safe(subject)}, chance {_number(rows['chance'].max())}"
+            parts.append(f"{title}\n{_grid(rows.droplevel('subject'))}")
+    parts.append(_wrap(_LEGEND, ""))
+    for note, group in means[means["note"] != ""].groupby("note", sort=False):
+        parts.append(_wrap(f"{', '.join(group.index)}: {note}", "  "))
+    return "\n\n".join(parts)
 
 
-def _describe_data(
+def describe_data(
     source: str, X: LabelledArray, y: np.ndarray, options: Namespace
 ) -> dict[str, Any]:
+    """The trials, in built-in types."""
     labels, counts = np.unique(y, return_counts=True)
     times = np.asarray(X.times)
     return {
@@ -74,6 +92,40 @@ def _describe_data(
     }
 
 
+def header(
+    source: str,
+    X: LabelledArray,
+    y: np.ndarray,
+    metadata: pd.DataFrame | None,
+    options: Namespace,
+    n_folds: int,
+) -> list[str]:
+    """The data, trials, channels and folds, as lines that are safe to print."""
+    data, origins = describe_data(source, X, y, options), read_origins(metadata, len(y))
+    classes = ", ".join(f"{count} {label}" for label, count in data["classes"].items())
+    band = ", {:g} to {:g} Hz".format(*options.band) if options.band else ""
+    folds = f"{n_folds} ({_scheme(options)})"
+    if (n_subjects := len(origins.subject_names)) > 1 and options.cv != "subjects":
+        folds += f", each within one of {n_subjects} subjects"
+    if (n_blocks := len(np.unique(origins.block))) < len(y):
+        folds += f"; {n_blocks} blocks of overlapping trials are kept whole"
+    trials = (
+        f"{len(y)} ({classes}), {X.shape[1]} channels at {X.sfreq:g} Hz, "
+        f"{data['tmin']:.2f} to {data['tmax']:.2f} s{band}"
+    )
+    channels = ", ".join(X.ch_names) if X.ch_names else "all, unnamed"
+    fields = {"Data": source, "Trials": trials, "Channels": channels, "Folds": folds}
+    return [line for name, text in fields.items() for line in _field(name, text).split("\n")]
+
+
+def _field(name: str, text: str) -> str:
+    return _wrap(f"{name + ':':<10}{text}", 10 * " ")
+
+
+def _wrap(text: str, indent: str) -> str:
+    return fill(safe(text), _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
 def _scheme(options: Namespace) -> str:
     return "stratified" if isinstance(options.cv, int) else options.cv
 
@@ -82,13 +134,45 @@ def _finite_or_none(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _cells(row: Any) -> tuple[str, ...]:
-    def number(value: float) -> str:
-        return "-" if np.isnan(value) else f"{value:.3f}"
+def _verdict(table: pd.DataFrame) -> list[str]:
+    """A ranking always has a winner, also where there is nothing to find."""
+    lowest, n_scored = table["p_value"].min(), table["p_value"].count()
+    if lowest >= LEVEL:
+        return ["No decoder is significantly above chance, so their order means little."]
+    if lowest * n_scored >= LEVEL:
+        return [f"No p stays under {LEVEL} once corrected for trying {n_scored} decoders."]
+    return []
 
-    interval = "-" if np.isnan(row.accuracy) else f"{row.accuracy_low:.2f}-{row.accuracy_high:.2f}"
-    rest = (row.roc_auc, row.mutual_information, row.fit_time, row.predict_time)
-    return (row.Index, number(row.accuracy), interval, *map(number, rest))
+
+def _grid(table: pd.DataFrame) -> str:
+    ranked = table.sort_values("accuracy", ascending=False, kind="stable")
+    rows = [_HEADINGS, *(_cells(row, rank) for rank, row in enumerate(ranked.itertuples()))]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= _WIDTH else " "
+    return "\n".join(
+        gap.join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for name, *cells in rows
+    )
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return "-" if np.isnan(value) else f"{value:.{digits}f}"
+
+
+def _cells(row: Any, rank: int) -> tuple[str, ...]:
+    if np.isnan(row.accuracy):
+        return (row.Index, *["-"] * (len(_HEADINGS) - 1))
+    return (
+        row.Index,
+        _number(row.accuracy),
+        f"{row.accuracy_low:.2f}-{row.accuracy_high:.2f}",
+        *map(_number, (row.roc_auc, row.mutual_information)),
+        _number(row.fit_time, 2),
+        *map(_number, (row.predict_time, row.balanced_accuracy)),
+        _number(row.kappa, 2),
+        "<0.001" if row.p_value < 0.001 else _number(row.p_value),
+        "worse" if row.differs_from_best else "unclear" if rank else "best",
+    )
 
 
 def check_plot_file(file: Path) -> None:
@@ -104,13 +188,13 @@ def check_plot_file(file: Path) -> None:
         raise ValueError(f"--plot {file} cannot be written. Choose another name or folder.")
 
 
-def save_plot(table: pd.DataFrame, y: np.ndarray, file: Path) -> None:
+def save_plot(table: pd.DataFrame, file: Path) -> None:
     """Draw the comparison without a display, and save it."""
     from matplotlib.figure import Figure
 
     from tfsp_sklearn.viz.comparison import chart_size, plot_comparison
 
+    table = overall(table)
     figure = Figure(figsize=chart_size(table), layout="constrained")
-    largest_class = np.unique(y, return_counts=True)[1].max()
-    plot_comparison(table, chance=largest_class / len(y), ax=figure.subplots())
+    plot_comparison(table, chance=table["chance"].max(), ax=figure.subplots())
     figure.savefig(file, dpi=150)
