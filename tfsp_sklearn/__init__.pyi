@@ -1,6 +1,7 @@
 # The public names. Each is imported on first use; see __init__.py.
 from .classifiers.arbitration import ArbitratedClassifier
 from .classifiers.band_integral import BandIntegralClassifier
+from .classifiers.baselines import CSPClassifier, TangentSpaceClassifier
 from .classifiers.fusion.classifier import TFSPFusionClassifier
 from .classifiers.imagery import DOIClassifier
 from .classifiers.template import TFSPTemplateClassifier
@@ -15,6 +16,7 @@ from .evaluation.metrics import (
     mutual_information_scorer,
     steepness,
 )
+from .evaluation.scoring import confusion_matrix
 from .evaluation.splitters import LeaveFourOut
 from .features.band_power import BandPowerFeatures
 from .features.fisher import FisherProjector
@@ -23,11 +25,13 @@ from .features.lpc import LPCFeatures
 from .features.wavelet import WaveletFeatures
 from .online.course import decision_course
 from .online.cursor import cursor_gain, cursor_path
+from .online.early import EarlyDecision
 from .online.lsl import run_lsl
 from .online.stream import StreamDecoder
 from .preprocessing.crop import Crop
 from .preprocessing.filtering import BandFilter
 from .preprocessing.laplacian import SurfaceLaplacian
+from .preprocessing.repair.step import ArtefactRepair
 from .timefreq.bionic import BionicScalogram
 from .timefreq.constant_q import ConstantQEnvelopes
 from .timefreq.decomposition import emd
@@ -38,15 +42,18 @@ __version__: str
 
 __all__ = [
     "ArbitratedClassifier",
+    "ArtefactRepair",
     "BandFilter",
     "BandIntegralClassifier",
     "BandPowerFeatures",
     "BionicScalogram",
+    "CSPClassifier",
     "ConstantQEnvelopes",
     "Coords",
     "Crop",
     "DOIClassifier",
     "DegreeOfImagery",
+    "EarlyDecision",
     "FisherProjector",
     "GaborSpectrum",
     "HHTSpectrum",
@@ -59,9 +66,11 @@ __all__ = [
     "TFSPFusionClassifier",
     "TFSPTemplateClassifier",
     "TFSPVotingClassifier",
+    "TangentSpaceClassifier",
     "WaveletFeatures",
     "accuracy_course",
     "compare",
+    "confusion_matrix",
     "cursor_gain",
     "cursor_path",
     "decision_course",

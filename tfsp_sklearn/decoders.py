@@ -7,6 +7,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from tfsp_sklearn.classifiers.arbitration import ArbitratedClassifier
 from tfsp_sklearn.classifiers.band_integral import BandIntegralClassifier
+from tfsp_sklearn.classifiers.baselines import CSPClassifier, TangentSpaceClassifier
 from tfsp_sklearn.classifiers.fusion.classifier import TFSPFusionClassifier
 from tfsp_sklearn.classifiers.imagery import DOIClassifier
 from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
@@ -18,6 +19,7 @@ from tfsp_sklearn.features.lpc import LPCFeatures
 from tfsp_sklearn.features.wavelet import WaveletFeatures
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 from tfsp_sklearn.preprocessing.laplacian import SurfaceLaplacian
+from tfsp_sklearn.preprocessing.repair.step import ArtefactRepair
 from tfsp_sklearn.timefreq.bionic import BionicScalogram
 from tfsp_sklearn.timefreq.constant_q import CONSTANT_Q_FREQS, ConstantQEnvelopes
 from tfsp_sklearn.timefreq.gaussian import GaborSpectrum, MorletScalogram
@@ -90,6 +92,10 @@ def _psd() -> BaseEstimator:
     return BandPowerFeatures(log=True)
 
 
+def _baseline(classifier: BaseEstimator) -> Steps:
+    return [("filter", BandFilter(8.0, 32.0, strict=False)), ("classifier", classifier)]
+
+
 _DECODERS: dict[str, Callable[[], Steps]] = {
     "tfsp": lambda: _envelopes(TFSPTemplateClassifier()),
     "tfsp-pruned": lambda: _envelopes(TFSPTemplateClassifier("pruning")),
@@ -110,6 +116,8 @@ _DECODERS: dict[str, Callable[[], Steps]] = {
     "fisher-psd": lambda: _fisher(_psd()),
     "fisher-joint": lambda: _fisher(FeatureUnion([("lpc", _lpc()), ("psd", _psd())])),
     "fisher-dwt": lambda: _fisher(WaveletFeatures()),
+    "csp-lda": lambda: _baseline(CSPClassifier()),
+    "ts-lr": lambda: _baseline(TangentSpaceClassifier()),
     "fusion": lambda: [("classifier", TFSPFusionClassifier())],
 }
 
@@ -130,6 +138,7 @@ def make_decoder(
     ch_names: Sequence[str] | None = None,
     tmin: float | None = None,
     causal: bool = False,
+    repair: bool = False,
 ) -> Pipeline:
     """Build a named decoder as an ordinary, unfitted ``Pipeline``.
 
@@ -142,6 +151,8 @@ def make_decoder(
         and the loaders' trials bring their own.
     causal : bool, default=False
         Use no sample later than each output, so that the decoder can run on a stream.
+    repair : bool, default=False
+        Start with ``ArtefactRepair``, which rebuilds faulty channels and removes bursts.
 
     Examples
     --------
@@ -156,6 +167,8 @@ def make_decoder(
             f"{', '.join(list_decoders(causal=True))}."
         )
     steps = _DECODERS[name]()
+    if repair:
+        steps.insert(0, ("repair", ArtefactRepair()))
     steps[0][1].set_params(sfreq=sfreq, ch_names=ch_names, tmin=tmin)
     for _, step in steps:
         if "causal" in step.get_params(deep=False):

@@ -160,7 +160,7 @@ class TFSPFusionClassifier(TrialClassifier):
 
     def _spectra(self, block: np.ndarray) -> np.ndarray:
         frames = self._frames()
-        return frames.spectra(self.band_filter_._filter(block), frames.ends)
+        return frames.spectra(self.band_filter_.filter_signals(block), frames.ends)
 
     def _recentre(self, data: np.ndarray) -> np.ndarray:
         """Take the whitening and the mean from ``data``, and return its features."""
