@@ -1,6 +1,8 @@
 import os
 import subprocess
 import sys
+from importlib.util import module_from_spec, spec_from_file_location
+from unittest import mock
 
 import numba
 import pytest
@@ -14,6 +16,7 @@ from numba.core import event
 with event.install_recorder("numba:compile") as compilations:
     import numpy as np
     import tfsp_sklearn
+    from tfsp_sklearn import *
     assert not compilations.buffer, "importing compiled something"
     kernels = [
         value
@@ -44,3 +47,59 @@ def test_a_loop_compiles_where_no_cache_can_be_written():
     with pytest.raises(RuntimeError, match="no locator"):
         numba.njit(names["double"], cache=True)
     assert kernel(names["double"])(21) == 42
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Makes a loop that calls another, anew each time as a new process would, with one cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    file = tmp_path / "loops.py"
+    file.write_text(
+        "from tfsp_sklearn.core.compiling import kernel\n"
+        "@kernel\ndef double(x): return 2 * x\n"
+        "@kernel\ndef quadruple(x): return double(double(x))\n"
+    )
+
+    def make():
+        module = module_from_spec(spec_from_file_location("loops", file))
+        monkeypatch.setitem(sys.modules, "loops", module)
+        module.__spec__.loader.exec_module(module)
+        return module.quadruple
+
+    return make
+
+
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc", "*.sha256"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:20] + bytes(byte ^ 1 for byte in data[20:600]) + data[600:],
+    ],
+    ids=["empty", "cut", "flipped"],
+)
+def test_a_damaged_cache_is_replaced(fresh, tmp_path, files, damage):
+    assert fresh()(3) == 12
+    assert len(found := list(tmp_path.rglob(files))) >= 2
+    for file in found:
+        file.write_bytes(damage(file.read_bytes()))
+    for n_loaded in (0, 1):
+        assert (loop := fresh())(3) == 12
+        assert len(loop.stats.cache_hits) == n_loaded
+
+
+def test_damage_that_cannot_be_removed_is_named(fresh, tmp_path):
+    fresh()(3)
+    (index,) = tmp_path.rglob("*quadruple*.nbi")
+    index.unlink()
+    index.mkdir()
+    with pytest.raises(OSError, match=r"quadruple.*NUMBA_CACHE_DIR"):
+        fresh()(3)
+
+
+def test_a_full_disk_costs_only_the_cache(fresh, monkeypatch):
+    loop = fresh()
+    monkeypatch.setattr(os, "replace", mock.Mock(side_effect=OSError("No space left on device")))
+    assert loop(3) == 12
+    assert os.replace.called

@@ -1,7 +1,10 @@
 """Numba compilation: on first use, without the GIL, cached on disk."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,7 +15,51 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return partial(kernel, **options)
     try:
-        return numba.njit(function, nogil=True, cache=True, **options)
+        compiled = numba.njit(function, nogil=True, cache=True, **options)
     except RuntimeError:
         # Neither the package's folder nor the user's cache can be written.
         return numba.njit(function, nogil=True, **options)
+    if compiled is not function:  # NUMBA_DISABLE_JIT hands it back
+        files = f"{Path(function.__code__.co_filename).stem}.{function.__name__}-*.nb[ic]"
+        folder = Path(compiled.stats.cache_path)
+        compiled.compile = partial(_compile_from_sound_files, compiled.compile, folder, files)
+    return compiled
+
+
+def _compile_from_sound_files(
+    compile_or_load: Callable[[Any], Any], folder: Path, files: str, signature: Any
+) -> Any:
+    """Numba trusts its cache, and would run damaged machine code. So each file has a checksum."""
+    for file in folder.glob(files):
+        if not _is_sound(file):
+            try:
+                file.unlink(missing_ok=True)
+            except OSError as error:
+                raise OSError(
+                    f"{file} in Numba's cache is damaged and cannot be removed ({error}). Delete "
+                    "it, or set NUMBA_CACHE_DIR to another folder."
+                ) from error
+    try:
+        loop = compile_or_load(signature)
+    except OSError:  # a full disk: the loop is compiled, and only not saved
+        loop = compile_or_load(signature)
+    for file in folder.glob(files):
+        if not _is_sound(file):  # just written
+            with suppress(OSError):
+                _checksum_file(file).write_bytes(_checksum(file))
+    return loop
+
+
+def _checksum(file: Path) -> bytes:
+    return hashlib.sha256(file.read_bytes()).digest()
+
+
+def _checksum_file(file: Path) -> Path:
+    return file.with_name(f"{file.name}.sha256")
+
+
+def _is_sound(file: Path) -> bool:
+    try:
+        return _checksum(file) == _checksum_file(file).read_bytes()
+    except OSError:
+        return False
