@@ -84,7 +84,7 @@ def lowest_threshold(
 
 
 def latching_gate(thresholds: np.ndarray) -> Stream:
-    """Scores, a few steps at a time, as 0 until a trial is sure and from then on as at that step."""
+    """Scores, a few steps at a time, as 0 until a trial is sure and then as at that step."""
     remaining = iter(thresholds)
     held: dict[int, np.ndarray] = {}
 

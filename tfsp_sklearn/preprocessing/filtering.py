@@ -133,8 +133,6 @@ class BandFilter(TrialTransformer):
         filter_both_ways(rows, np.array(self.sos_), rows[:, 0].copy(), self._dc_gain(), out)
         return out.reshape(signals.shape)
 
-    _filter = filter_signals
-
     def _dc_gain(self) -> float:
         """Passing the offset round the filter keeps a flat channel exactly flat."""
         if self.l_freq is not None:

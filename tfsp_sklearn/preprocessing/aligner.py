@@ -1,0 +1,265 @@
+"""Re-centring each person's signals, so that their mean covariance is the identity."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from tfsp_sklearn.core.arithmetic import centre
+from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.memory import allocate
+from tfsp_sklearn.core.parallel import map_blocks
+from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_choice
+from tfsp_sklearn.core.streaming import Stream
+from tfsp_sklearn.preprocessing.filtering import BandFilter
+
+_NO_SIGNAL = 1e-10  # of the strongest direction's power: what an average reference leaves
+
+
+def whitening_filter(covariances: np.ndarray, metric: str) -> np.ndarray:
+    """The inverse square root of the mean of ``covariances``, in the directions that have signal.
+
+    Of all whitening filters this symmetric one leaves each channel most like itself.
+    """
+    powers, directions = np.linalg.eigh(covariances.mean(axis=0))
+    has_signal = powers > _NO_SIGNAL * max(0.0, powers[-1])
+    powers, basis = powers[has_signal], directions[:, has_signal]
+    if metric == "euclid" or not has_signal.any():
+        return basis / np.sqrt(powers) @ basis.T
+    from pyriemann.preprocessing import Whitening  # slow to import
+
+    # The other means take logarithms, and one trial with a flat channel would sink them.
+    reduced = basis.T @ covariances @ basis
+    weakest = np.linalg.eigvalsh(reduced / np.sqrt(np.outer(powers, powers)))[:, 0]
+    if not (regular := weakest > _NO_SIGNAL).any():
+        raise ValueError(
+            f"metric={metric!r} needs trials whose covariance has full rank, and none has, as when "
+            "they have fewer samples than channels. Use estimator='lwf' or metric='euclid'."
+        )
+    return basis @ Whitening(metric=metric).fit(reduced[regular]).filters_ @ basis.T
+
+
+def trials_by_subject(subjects: Any, n_trials: int) -> dict[Any, np.ndarray]:
+    """Each subject's trial numbers; the rows of a table, such as (subject, session), are tuples."""
+    labels = np.asarray(subjects, dtype=object)
+    if labels.ndim not in (1, 2) or len(labels) != n_trials or pd.isna(labels).any():
+        raise ValueError(
+            f"subjects must name the person or session of each of the {n_trials} trials, with "
+            f"none missing; it has shape {labels.shape} and {np.sum(pd.isna(labels))} missing."
+        )
+    trials: dict[Any, list[int]] = {}
+    for trial, label in enumerate(labels.tolist()):
+        trials.setdefault(tuple(label) if labels.ndim == 2 else label, []).append(trial)
+    return {subject: np.array(numbers) for subject, numbers in trials.items()}
+
+
+class Aligner(TrialTransformer):
+    """Whiten each person's or session's signals by their own mean covariance.
+
+    The Euclidean alignment of He and Wu (2020), or the Riemannian re-centring of Zanini et al.
+    (2018), on signals. It needs no labels. ``fit_transform(X, subjects=...)`` aligns each training
+    subject, and ``transform`` then aligns the one new person whom ``adapt``, or the target trials
+    of ``fit``, made known. Channels keep their names; the output has no unit. Once fitted it looks
+    at no other sample, and so streams.
+
+    With scikit-learn's metadata routing on, it asks for ``subjects`` and the target trials itself.
+
+    Parameters
+    ----------
+    metric : {"euclid", "riemann", "logeuclid"}, default="euclid"
+        How the trials' covariances are averaged, as in pyRiemann's ``TLCenter``.
+    estimator : {"scm", "lwf", "oas"}, default="scm"
+        A trial's covariance, as in pyRiemann: plain, or shrunk. ``"lwf"`` gives the result of
+        MOABB's ``EuclideanAlignment``.
+    band : (float, float), optional
+        Measure the covariance in this band, in hertz; the output is not filtered. Give it, such as
+        ``(8, 32)``, for unfiltered trials, whose covariance is mostly drift.
+    transductive : bool, default=False
+        Align the trials of an unknown person by all those in the same call of ``transform``, as
+        most papers do. A trial's result then depends on its batch, and the step cannot stream.
+    sfreq, ch_names, tmin : optional
+        Rate in hertz, channel names and start in seconds of a bare array.
+
+    Attributes
+    ----------
+    whitenings_ : dict
+        Each training subject's filter, of shape (channel, channel); empty without ``subjects``.
+    whitening_ : ndarray of shape (channel, channel)
+        The filter for other trials: the new person's, or until then that of all training trials.
+    adapted_ : bool
+        Whether it is the new person's.
+
+    Examples
+    --------
+    >>> X, _ = make_motor_imagery(30, ch_names=["C3", "C4"], random_state=0)
+    >>> aligner = Aligner().fit(X[:20], subjects=[1] * 10 + [2] * 10).adapt(X[20:])
+    >>> aligner.transform(X[20:]).var(axis=-1).mean(axis=0).round(6)
+    array([1., 1.])
+    """
+
+    _blockwise = True
+    _watches_health = False  # other people's signals are what it is for
+    __metadata_request__fit: ClassVar = dict.fromkeys(
+        ("subjects", "X_target_unlabeled", "X_target_labeled", "y_target_labeled"), True
+    )
+    __metadata_request__transform: ClassVar = {"subjects": True}
+
+    def __init__(
+        self,
+        metric: str = "euclid",
+        *,
+        estimator: str = "scm",
+        band: tuple[float, float] | None = None,
+        transductive: bool = False,
+        sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
+        tmin: float | None = None,
+    ) -> None:
+        self.metric = metric
+        self.estimator = estimator
+        self.band = band
+        self.transductive = transductive
+        self.sfreq = sfreq
+        self.ch_names = ch_names
+        self.tmin = tmin
+
+    @property
+    def causal(self) -> bool:
+        """Whether a trial's result is free of the other trials in its batch."""
+        return not self.transductive
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        subjects: Any = None,
+        X_target_unlabeled: Any = None,
+        X_target_labeled: Any = None,
+        y_target_labeled: Any = None,
+    ) -> Self:
+        """Learn each training subject's filter, and the new person's if their trials are given.
+
+        Parameters
+        ----------
+        X : array of shape (trial, channel, time), Epochs or list of Epochs
+        y, y_target_labeled
+            Not used.
+        subjects : array of shape (trial,) or (trial, column), optional
+            Who or which session each trial is from, or a table of both. By default all are one.
+        X_target_unlabeled, X_target_labeled : trials, optional
+            The new person's, as for ``adapt``. In a pipeline they skip the steps before this one,
+            unless its ``transform_input`` names them.
+        """
+        targets = [part for part in (X_target_unlabeled, X_target_labeled) if part is not None]
+        if isinstance(X, LabelledArray) and not all(isinstance(t, LabelledArray) for t in targets):
+            warnings.warn(
+                "The target trials have another form than the training trials, so they may have "
+                "skipped the steps before Aligner. Put it first, or give the Pipeline "
+                "transform_input=['X_target_unlabeled', 'X_target_labeled'].",
+                stacklevel=2,
+            )
+        self._fit_and_read(X, y, lambda data, _: self._learn(data, subjects, targets))
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, subjects: Any = None, **targets: Any) -> Any:
+        """Fit, and align each training subject by their own trials, also if there is a target."""
+        data = self.fit(X, y, subjects, **targets)._read(X)
+        if subjects is not None:
+            return self._align(data, trials_by_subject(subjects, len(data)), self.whitenings_)
+        own = self._whitening(data, "X") if self.adapted_ else self.whitening_
+        return self._align(data, {None: np.arange(len(data))}, {None: own})
+
+    def _learn(self, data: np.ndarray, subjects: Any, targets: list[Any]) -> None:
+        check_choice("metric", self.metric, ("euclid", "riemann", "logeuclid"))
+        check_choice("estimator", self.estimator, ("scm", "lwf", "oas"))
+        self._require_samples(2, "a covariance")
+        groups = {} if subjects is None else trials_by_subject(subjects, len(data))
+        self.whitenings_ = {
+            subject: self._whitening(data[trials], f"Subject {subject!r}")
+            for subject, trials in groups.items()
+        }
+        self.adapted_ = bool(targets)
+        if targets:
+            target = np.concatenate([self._read(part) for part in targets])
+            self.whitening_ = self._whitening(target, "The target")
+        else:
+            self.whitening_ = whitening_filter(self._covariances(data), self.metric)
+
+    def adapt(self, X: Any) -> Self:
+        """Move to a new person or day; a second call replaces the first.
+
+        Parameters
+        ----------
+        X : array of shape (trial, channel, time), Epochs or list of Epochs
+            Their unlabelled trials, as they reach this step: ten or more, of all classes alike.
+        """
+        self.whitening_, self.adapted_ = self._whitening(self._read(X), "X"), True
+        return self
+
+    def _covariances(self, data: np.ndarray) -> np.ndarray:
+        from pyriemann.estimation import Covariances  # slow to import
+
+        prepare: Stream = centre
+        if self.band is not None:
+            low, high = check_band("band", self.band)
+            check_below_nyquist("band", high, self._rate())
+            band_filter = BandFilter(low or None, high, sfreq=self._rate())
+            prepare = band_filter.fit(data[:1, :1]).filter_signals
+        estimate = Covariances(self.estimator).fit_transform
+        out = allocate((len(data), data.shape[1], data.shape[1]), "Pick fewer channels.")
+        return map_blocks(lambda block: estimate(prepare(block)), data, out)
+
+    def _whitening(self, data: np.ndarray, whose: str) -> np.ndarray:
+        if len(data) == 1:
+            warnings.warn(
+                f"{whose} has one trial, and aligning a trial by itself removes what tells its "
+                "class. Give Aligner ten trials or more of each person.",
+                stacklevel=2,
+            )
+        return whitening_filter(self._covariances(data), self.metric)
+
+    def transform(self, X: Any, subjects: Any = None) -> np.ndarray:
+        """Align trials as the new person's, but for those of training subjects in ``subjects``."""
+        data = self._read(X)
+        everyone = {None: np.arange(len(data))}
+        groups = everyone if subjects is None else trials_by_subject(subjects, len(data))
+        unknown = [subject for subject in groups if subject not in self.whitenings_]
+        if self.causal_:
+            self._warn_if_not_aligned(unknown)
+            theirs = dict.fromkeys(unknown, self.whitening_)
+        else:
+            theirs = {s: self._whitening(data[groups[s]], "A transductive batch") for s in unknown}
+        return self._align(data, groups, self.whitenings_ | theirs)
+
+    def _warn_if_not_aligned(self, unknown: list[Any]) -> None:
+        """``unknown`` are those who will get ``whitening_``; None stands for an unnamed person."""
+        is_the_one_trained_on = unknown == [None] and len(self.whitenings_) < 2
+        if len(unknown) > 1:
+            problem = f"The subjects {unknown} are all new, and get the same filter"
+        elif unknown and not self.adapted_ and not is_the_one_trained_on:
+            problem = "Aligner has no trials of this person, and uses those of all it was fitted on"
+        else:
+            return
+        warnings.warn(
+            f"{problem}. Call adapt with a few of each new person's trials, pass "
+            "X_target_unlabeled to fit, name a training subject in subjects, or set "
+            "transductive=True.",
+            stacklevel=2,
+        )
+
+    def _align(
+        self, data: np.ndarray, groups: dict[Any, np.ndarray], filters: dict[Any, np.ndarray]
+    ) -> np.ndarray:
+        out = allocate(data.shape, "Align fewer trials at a time.")
+        for subject, trials in groups.items():
+            for trial in trials:
+                out[trial] = filters[subject] @ data[trial]
+        return LabelledArray(out, self.coords_)
+
+    def _stream(self, sliding: bool) -> Stream:
+        self._warn_if_not_aligned([None])
+        whitening = self.whitening_
+        return lambda chunk: whitening @ chunk
