@@ -11,7 +11,7 @@ from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
 from tfsp_sklearn.cli.table import as_json, as_text, check_plot_file, save_plot
 from tfsp_sklearn.cli.terminal import show
-from tfsp_sklearn.decoders import list_decoders
+from tfsp_sklearn.decoders import list_decoders, make_decoder
 from tfsp_sklearn.evaluation.comparison import compare
 from tfsp_sklearn.evaluation.scoring import overall
 
@@ -38,6 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="decoders to compare (default: all)",
     )
+    add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
     add_fold_arguments(parser)
 
     add = parser.add_argument_group("output").add_argument
@@ -58,8 +59,9 @@ def run(options: Namespace) -> None:
     with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
         source, X, y, *rest = sources.load_trials(options)
         metadata: Any = rest[0] if rest else None
+        names = options.decoders or list_decoders()
         table = compare(
-            options.decoders,
+            {name: make_decoder(name, repair=options.repair) for name in names},
             X,
             y,
             cv=chosen_cv(options, len(y)),

@@ -16,11 +16,11 @@ from tfsp_sklearn.evaluation.origins import MEAN, read_origins
 from tfsp_sklearn.evaluation.scoring import overall
 from tfsp_sklearn.evaluation.statistics import LEVEL
 
-_HEADINGS = (
+HEADINGS = (
     *("decoder", "accuracy", "95% CI", "ROC-AUC", "MI", "fit s", "pred s"),
     *("bal acc", "kappa", "p", "vs best"),
 )
-_LEGEND = (
+LEGEND = (
     "MI: mutual information in bits. fit s, pred s: seconds a fold. bal acc: balanced accuracy. "
     "p: of an accuracy above chance, for that decoder alone. vs best: whether a paired test, "
     "corrected for their number, finds the decoder worse than the most accurate."
@@ -35,13 +35,13 @@ def as_json(
 
     def records(rows: pd.DataFrame) -> list[dict[Any, Any]]:
         return [
-            {name: _finite_or_none(value) for name, value in row.items()}
+            {name: finite_or_none(value) for name, value in row.items()}
             for row in rows.reset_index().to_dict("records")
         ]
 
     report = {
         "data": describe_data(source, X, y, options),
-        "cv": {"scheme": _scheme(options), "n_folds": table.attrs["n_folds"], "seed": options.seed},
+        "cv": {"scheme": scheme(options), "n_folds": table.attrs["n_folds"], "seed": options.seed},
         "results": records(overall(table)),
         "subjects": records(table.drop(MEAN, level="subject")) if table.index.nlevels > 1 else [],
         "confusion": {"classes": table.attrs["classes"], "matrices": table.attrs["confusion"]},
@@ -62,13 +62,13 @@ def as_text(
     chance = f"{means['chance'].max():.3f}, by always guessing the largest class"
     top = header(source, X, y, metadata, options, table.attrs["n_folds"])
     top.append(_field("Chance", chance))
-    parts = ["\n".join(top), _grid(means), *_verdict(means)]
+    parts = ["\n".join(top), _grid(means), *verdict(means)]
     if table.index.nlevels > 1:
         parts[0] += "\n" + _field("Scores", "the mean over the subjects, then each subject's")
         for subject, rows in table.drop(MEAN, level="subject").groupby("subject", sort=False):
             title = f"Subject {safe(subject)}, chance {_number(rows['chance'].max())}"
             parts.append(f"{title}\n{_grid(rows.droplevel('subject'))}")
-    parts.append(_wrap(_LEGEND, ""))
+    parts.append(_wrap(LEGEND, ""))
     for note, group in means[means["note"] != ""].groupby("note", sort=False):
         parts.append(_wrap(f"{', '.join(group.index)}: {note}", "  "))
     return "\n\n".join(parts)
@@ -100,11 +100,24 @@ def header(
     options: Namespace,
     n_folds: int,
 ) -> list[str]:
-    """The data, trials, channels and folds, as lines that are safe to print."""
+    """The `fields` as lines that are safe to print."""
+    described = fields(source, X, y, metadata, options, n_folds)
+    return [line for name, text in described.items() for line in _field(name, text).split("\n")]
+
+
+def fields(
+    source: str,
+    X: LabelledArray,
+    y: np.ndarray,
+    metadata: pd.DataFrame | None,
+    options: Namespace,
+    n_folds: int,
+) -> dict[str, str]:
+    """The data, trials, channels and folds in words."""
     data, origins = describe_data(source, X, y, options), read_origins(metadata, len(y))
     classes = ", ".join(f"{count} {label}" for label, count in data["classes"].items())
     band = ", {:g} to {:g} Hz".format(*options.band) if options.band else ""
-    folds = f"{n_folds} ({_scheme(options)})"
+    folds = f"{n_folds} ({scheme(options)})"
     if (n_subjects := len(origins.subject_names)) > 1 and options.cv != "subjects":
         folds += f", each within one of {n_subjects} subjects"
     if (n_blocks := len(np.unique(origins.block))) < len(y):
@@ -114,8 +127,7 @@ def header(
         f"{data['tmin']:.2f} to {data['tmax']:.2f} s{band}"
     )
     channels = ", ".join(X.ch_names) if X.ch_names else "all, unnamed"
-    fields = {"Data": source, "Trials": trials, "Channels": channels, "Folds": folds}
-    return [line for name, text in fields.items() for line in _field(name, text).split("\n")]
+    return {"Data": source, "Trials": trials, "Channels": channels, "Folds": folds}
 
 
 def _field(name: str, text: str) -> str:
@@ -126,15 +138,15 @@ def _wrap(text: str, indent: str) -> str:
     return fill(safe(text), _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _scheme(options: Namespace) -> str:
+def scheme(options: Namespace) -> str:
     return "stratified" if isinstance(options.cv, int) else options.cv
 
 
-def _finite_or_none(value: Any) -> Any:
+def finite_or_none(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _verdict(table: pd.DataFrame) -> list[str]:
+def verdict(table: pd.DataFrame) -> list[str]:
     """A ranking always has a winner, also where there is nothing to find."""
     lowest, n_scored = table["p_value"].min(), table["p_value"].count()
     if lowest >= LEVEL:
@@ -146,12 +158,11 @@ def _verdict(table: pd.DataFrame) -> list[str]:
 
 def _grid(table: pd.DataFrame) -> str:
     ranked = table.sort_values("accuracy", ascending=False, kind="stable")
-    rows = [_HEADINGS, *(_cells(row, rank) for rank, row in enumerate(ranked.itertuples()))]
+    rows = [HEADINGS, *(cells(row, rank) for rank, row in enumerate(ranked.itertuples()))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= _WIDTH else " "
     return "\n".join(
-        gap.join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-        for name, *cells in rows
+        gap.join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]) for name, *rest in rows
     )
 
 
@@ -159,9 +170,10 @@ def _number(value: float, digits: int = 3) -> str:
     return "-" if np.isnan(value) else f"{value:.{digits}f}"
 
 
-def _cells(row: Any, rank: int) -> tuple[str, ...]:
+def cells(row: Any, rank: int) -> tuple[str, ...]:
+    """What stands under the `HEADINGS` for a row of the table; the best has ``rank`` 0."""
     if np.isnan(row.accuracy):
-        return (row.Index, *["-"] * (len(_HEADINGS) - 1))
+        return (row.Index, *["-"] * (len(HEADINGS) - 1))
     return (
         row.Index,
         _number(row.accuracy),
@@ -182,10 +194,15 @@ def check_plot_file(file: Path) -> None:
     formats = FigureCanvasBase.get_supported_filetypes()
     if file.suffix.lower()[1:] not in formats:
         raise ValueError(f"--plot {file} needs the extension of an image: {', '.join(formats)}.")
+    check_writable("--plot", file)
+
+
+def check_writable(option: str, file: Path) -> None:
+    """Refuse a ``file``, given by ``option``, that could not be written."""
     if not file.parent.is_dir():
-        raise ValueError(f"--plot {file} cannot be written: there is no folder {file.parent}.")
+        raise ValueError(f"{option} {file} cannot be written: there is no folder {file.parent}.")
     if file.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK):
-        raise ValueError(f"--plot {file} cannot be written. Choose another name or folder.")
+        raise ValueError(f"{option} {file} cannot be written. Choose another name or folder.")
 
 
 def save_plot(table: pd.DataFrame, file: Path) -> None:
