@@ -1,3 +1,5 @@
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -134,6 +136,30 @@ def test_jobs_do_not_change_the_scores(trials, backend):
     with parallel_config(backend):
         table = compare("tfsp", *trials, n_jobs=2)
     assert_same_scores(table, compare("tfsp", *trials))
+
+
+@pytest.mark.parametrize("view", ["transposed", "transposed back", "reversed", "written to"])
+def test_jobs_see_a_memory_map_as_the_caller_does(trials, tmp_path, view):
+    X, y = trials
+    data, file = np.array(X), tmp_path / "trials.npy"
+    stored = {"transposed": data.T.copy(), "transposed back": data.T, "reversed": data[::-1]}
+    np.save(file, stored.get(view, 0 * data))
+    mapped = np.load(file, mmap_mode="c")
+    if view == "written to":
+        mapped[:] = data
+    else:
+        mapped = mapped[::-1] if view == "reversed" else mapped.T
+    table = compare("tfsp", mapped, y, cv=2, n_jobs=2, sfreq=X.sfreq, ch_names=X.ch_names)
+    assert_same_scores(table, compare("tfsp", X, y, cv=2))
+
+
+def test_a_workers_warning_reaches_the_caller_once():
+    noisy = make_pipeline(
+        FunctionTransformer(lambda X: warnings.warn("loose", stacklevel=1) or X), LDA
+    )
+    with pytest.warns(UserWarning, match="loose") as caught:
+        compare(noisy, *blobs(), n_jobs=2)
+    assert len(caught) == 1
 
 
 def test_a_decoder_that_does_not_apply_says_why(trials):

@@ -67,3 +67,13 @@ def test_bad_input_is_named(n_trials, y, message):
 def test_a_bad_number_of_splits_is_refused(n_splits):
     with pytest.raises(ValueError, match="n_splits"):
         LeaveFourOut(n_splits)
+
+
+def test_more_splits_than_blocks_give_each_block_once():
+    assert blocks_of(LeaveFourOut(10**12), 20) == [list(range(i, i + 4)) for i in range(17)]
+
+
+def test_groups_are_ignored_with_a_warning():
+    with pytest.warns(UserWarning, match="ignores groups"):
+        folds = list(LeaveFourOut(2).split(range(8), groups=[0, 1] * 4))
+    assert [test.tolist() for _, test in folds] == blocks_of(LeaveFourOut(2), 8)
