@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.dummy import DummyClassifier
 
@@ -52,6 +53,47 @@ def test_missing_and_infinite_scores_are_written_out(table):
     table = table.assign(mutual_information=[np.nan, np.nan, 0.25, np.inf])
     ax = viz.plot_comparison(table, "mutual_information")
     assert [text.get_text() for text in ax.texts] == ["inf", "0.250", "no score", "does not apply"]
+
+
+@pytest.mark.parametrize(
+    ("metric", "level"),
+    [("accuracy", 11 / 32), ("balanced_accuracy", 1 / 3), ("roc_auc", 0.5), ("kappa", 0)],
+)
+def test_chance_is_the_metrics_own(table, metric, level):
+    ax = viz.plot_comparison(table, metric)
+    assert ax.lines[1].get_xdata()[0] == pytest.approx(level)
+    assert ax.get_xlim()[0] < min(level, table[metric].min())
+
+
+def test_a_table_without_the_later_columns_has_no_line(table):
+    ax = viz.plot_comparison(table[["accuracy", "accuracy_low", "accuracy_high"]])
+    assert len(ax.lines) == 1
+
+
+def test_subjects_are_ticks_beside_their_mean(fit):
+    _, X, y = fit("tfsp")
+    people = {"subject": np.arange(len(y)) // 16}
+    table = compare(["fisher-lpc", "tfsp"], X, y, cv=2, metadata=people, progress=False)
+    ax = viz.plot_comparison(table)
+    names = ticks(ax.yaxis)
+    assert list(ax.lines[0].get_xdata()) == [table.accuracy[name, "mean"] for name in names]
+    drawn = [(names[int(row)], value) for value, row in ax.collections[1].get_offsets()]
+    assert drawn == [
+        (name, value) for (name, who), value in table.accuracy.items() if who != "mean"
+    ]
+    for rows in (table.loc["tfsp"], table.xs(0, level="subject"), table.iloc[:2]):
+        assert len(viz.plot_comparison(rows).lines[0].get_xdata()) == len(rows)
+
+
+def test_a_confusion_matrix_has_the_true_classes_as_rows():
+    classes = ["left", "right"]
+    ax = viz.plot_confusion(pd.DataFrame([[9, 3], [0, 4.5]], classes, classes), title="tfsp")
+    np.testing.assert_allclose(ax.images[0].get_array(), [[0.75, 0.25], [0, 1]])
+    words = {text.get_position(): text.get_text() for text in ax.texts}
+    assert (words[1, 0], words[1, 1]) == ("3\n25%", "4.5\n100%")
+    assert (ax.get_ylabel(), ticks(ax.yaxis), ax.get_title()) == ("True class", classes, "tfsp")
+    with pytest.raises(ValueError, match="confusion_matrix"):
+        viz.plot_confusion(np.eye(2))
 
 
 def test_bad_input(table):

@@ -25,6 +25,7 @@ PLOTS = {
     "plot_energies": ("doi-gabor", 2, (1, 1)),
     "plot_fisher": ("fisher-psd", 2, (1, 1)),
     "plot_information_course": ("tfsp", 2, (1, 1)),
+    "plot_patterns": ("fisher-psd", 1, (1, 2)),
     "plot_relevance": ("fusion", 0, (1, 1)),
     "plot_relevance_scalp": ("fusion", 0, (1, 1)),
     "plot_template_scalps": ("tfsp", 0, (1, 2)),
@@ -32,7 +33,12 @@ PLOTS = {
     "plot_weight_scalp": ("tfsp", 0, (1, 1)),
     "plot_weights": ("tfsp", 0, (1, 1)),
 }
-FOR_ANY_DECODER = ("plot_accuracy_course", "plot_cursor", "plot_information_course")
+FOR_ANY_DECODER = (
+    "plot_accuracy_course",
+    "plot_cursor",
+    "plot_information_course",
+    "plot_patterns",
+)
 
 
 def call(plot, decoder, X, y, **options):
@@ -40,7 +46,7 @@ def call(plot, decoder, X, y, **options):
 
 
 def test_every_plot_of_a_decoder_is_listed():
-    assert {*PLOTS, "plot_comparison", "plot_transforms"} == set(viz.__all__)
+    assert {*PLOTS, "plot_comparison", "plot_confusion", "plot_transforms"} == set(viz.__all__)
 
 
 @pytest.mark.parametrize("plot", PLOTS)
@@ -49,7 +55,7 @@ def test_it_draws_on_the_given_axes_and_opens_no_figure(fit, plot):
     figure = Figure()
     ax = figure.subplots(*shape)
     returned = call(plot, *fit(name, ch_names=("C3", "C4")), ax=ax)
-    assert np.shape(returned) == np.shape(ax)
+    assert np.squeeze(returned).shape == np.shape(ax)
     assert list(np.ravel(returned)) == list(np.ravel(ax))
     assert all(each.has_data() for each in np.ravel(ax))
     assert not plt.get_fignums()

@@ -1,10 +1,12 @@
 """The papers' pictures. Each function draws on ``ax``, or on a new figure, and returns the axes."""
 
 from tfsp_sklearn.viz.comparison import plot_comparison
+from tfsp_sklearn.viz.confusion import plot_confusion
 from tfsp_sklearn.viz.courses import plot_accuracy_course, plot_cursor, plot_information_course
 from tfsp_sklearn.viz.fisher import plot_fisher
 from tfsp_sklearn.viz.fusion import plot_relevance, plot_relevance_scalp
 from tfsp_sklearn.viz.imagery import plot_doi, plot_energies
+from tfsp_sklearn.viz.patterns import plot_patterns
 from tfsp_sklearn.viz.templates import (
     plot_template_scalps,
     plot_templates,
@@ -18,11 +20,13 @@ __all__ = [
     "plot_accuracy_course",
     "plot_cell_accuracy",
     "plot_comparison",
+    "plot_confusion",
     "plot_cursor",
     "plot_doi",
     "plot_energies",
     "plot_fisher",
     "plot_information_course",
+    "plot_patterns",
     "plot_relevance",
     "plot_relevance_scalp",
     "plot_template_scalps",

@@ -7,10 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tfsp_sklearn.core.parameters import check_choice, check_number
+from tfsp_sklearn.evaluation.origins import MEAN
+from tfsp_sklearn.evaluation.scoring import overall
 from tfsp_sklearn.viz.canvas import GUIDE, colour, one_axes
+from tfsp_sklearn.viz.text import plain_text
 
 _LABELS = {
     "accuracy": "Accuracy (share of trials), with 95 % interval",
+    "balanced_accuracy": "Balanced accuracy (mean share of a class), with 95 % interval",
+    "kappa": "Cohen's kappa",
     "roc_auc": "ROC-AUC",
     "mutual_information": "Mutual information (bit)",
     "fit_time": "Time to fit a fold (s)",
@@ -18,6 +23,7 @@ _LABELS = {
 }
 
 
+@plain_text
 def plot_comparison(
     table: pd.DataFrame,
     metric: str = "accuracy",
@@ -30,11 +36,12 @@ def plot_comparison(
     Parameters
     ----------
     table : DataFrame
-        From ``compare``.
-    metric : {"accuracy", "roc_auc", "mutual_information", "fit_time", "predict_time"}
-        The column to draw. Accuracy, the default, comes with its interval.
+        From ``compare``. With several subjects the dot is their mean, and each has a grey tick.
+    metric : str, default="accuracy"
+        The column to draw: ``accuracy`` or ``balanced_accuracy``, which come with their intervals,
+        ``kappa``, ``roc_auc``, ``mutual_information``, ``fit_time`` or ``predict_time``.
     chance : float, optional
-        Where to draw the level of guessing, which the table does not hold.
+        Where to draw the level of guessing; by default the metric's own, if it has one.
     ax : Axes, optional
     """
     check_choice("metric", metric, _LABELS)
@@ -42,15 +49,25 @@ def plot_comparison(
     if not isinstance(table, pd.DataFrame) or not columns <= set(table) or table.empty:
         raise ValueError(f"table must be rows from compare, with the columns {sorted(columns)}.")
     is_time = metric.endswith("_time")
+    table, subjects = _means_and_subjects(table)
     table = table.sort_values(metric, ascending=is_time, kind="stable")
     values, rows = table[metric].to_numpy(float), np.arange(len(table))
     scored = np.isfinite(values)
 
     ax = one_axes(ax, chart_size(table))
-    if metric == "accuracy":
-        ends = table[["accuracy_low", "accuracy_high"]].to_numpy(float)[scored]
+    if {f"{metric}_low", f"{metric}_high"} <= set(table):
+        ends = table[[f"{metric}_low", f"{metric}_high"]].to_numpy(float)[scored]
         ax.hlines(rows[scored], *ends.T, color=colour(0), alpha=0.45, linewidth=3)
     ax.plot(values[scored], rows[scored], "o", color=colour(0), clip_on=False)
+    if len(subjects):
+        places = table.index.get_indexer(subjects.index.get_level_values("decoder"))
+        ax.scatter(subjects[metric], places, marker="|", color="0.5", linewidths=0.8, clip_on=False)
+    chance = _chance(table, metric) if chance is None else check_number("chance", chance)
+    if not np.isnan(chance):
+        ax.axvline(chance, **GUIDE)
+        ax.annotate(
+            "chance", (chance, 1.01), xycoords=ax.get_xaxis_transform(), ha="center", color="0.35"
+        )
     beside: dict[str, Any] = {
         "xycoords": ax.get_yaxis_transform(),
         "va": "center",
@@ -62,23 +79,36 @@ def plot_comparison(
             ax.annotate(reason, (0.01, row), color="0.35", style="italic", **beside)
         else:
             ax.annotate(f"{value:.3f}", (1.02, row), **beside)
-    if chance is not None:
-        ax.axvline(check_number("chance", chance), **GUIDE)
-        ax.annotate(
-            "chance", (chance, 1.01), xycoords=ax.get_xaxis_transform(), ha="center", color="0.35"
-        )
     if is_time:
         ax.set_xscale("log")
     elif metric == "mutual_information":
         ax.set_xlim(left=0)
     else:
-        ax.set_xlim(max(0, min(ax.get_xlim()[0], 0.45)), 1)
+        ax.set_xlim(max(-1 if metric == "kappa" else 0, min(ax.get_xlim()[0], 0.45)), 1)
     ax.set_yticks(rows, map(str, table.index))
     ax.set(xlabel=_LABELS[metric], ylim=(len(table) - 0.4, -0.6), axisbelow=True)
     ax.grid(axis="y", color="0.92")
     return ax
 
 
+def _means_and_subjects(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Rows that were picked without their mean are drawn as they are."""
+    if table.index.names == ["decoder", "subject"] and MEAN in table.index.get_level_values(1):
+        means, each = overall(table), table[table.index.get_level_values(1) != MEAN]
+        return means, each[each.index.get_level_values("decoder").isin(means.index)]
+    return table, table.iloc[:0]
+
+
+def _chance(table: pd.DataFrame, metric: str) -> float:
+    """What guessing scores; NaN if that is not one known level."""
+    levels = {"roc_auc": 0.5, "kappa": 0.0}
+    if "chance" in table and table["chance"].nunique() == 1:
+        levels["accuracy"] = table["chance"].max()
+    if classes := table.attrs.get("classes"):
+        levels["balanced_accuracy"] = 1 / len(classes)
+    return levels.get(metric, np.nan)
+
+
 def chart_size(table: pd.DataFrame) -> tuple[float, float]:
     """Inches that hold the rows of ``table``."""
-    return 6.5, 1.0 + 0.27 * len(table)
+    return 6.5, 1.0 + 0.27 * len(_means_and_subjects(table)[0])

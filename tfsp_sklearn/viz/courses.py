@@ -11,11 +11,12 @@ from tfsp_sklearn.online.course import decision_course
 from tfsp_sklearn.online.cursor import cursor_path
 from tfsp_sklearn.viz.canvas import GUIDE, LEGEND_ABOVE, TIME, colour, one_axes
 from tfsp_sklearn.viz.reading import class_groups
+from tfsp_sklearn.viz.text import NAMED, add_legend, named, plain_text
 
-_CURVE = "course"  # marks our curves, so that the next on the same axes takes the next colour
 _LINES = ("-", "--", "-.")
 
 
+@plain_text
 def plot_accuracy_course(
     decoder: Any, X: Any, y: Any, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -42,6 +43,7 @@ def plot_accuracy_course(
     return ax
 
 
+@plain_text
 def plot_information_course(
     decoder: Any, X: Any, y: Any, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -60,6 +62,7 @@ def plot_information_course(
     return ax
 
 
+@plain_text
 def plot_cursor(
     decoder: Any, X: Any, y: Any, X_train: Any = None, *, ax: Axes | None = None, **options: Any
 ) -> Axes:
@@ -85,22 +88,22 @@ def plot_cursor(
     for code, name, trials in groups:
         paths = heights[trials]
         ax.plot(times, paths.T, color=colour(code), alpha=faint, linewidth=0.7)
-        ax.plot(times, paths.mean(axis=0), color=colour(code), linewidth=3, label=name, zorder=3)
+        ax.plot(times, paths.mean(axis=0), color=colour(code), linewidth=3, zorder=3, **named(name))
     ax.axhline(0, **GUIDE)
     down, up = fitted_steps(decoder)[-1].classes_
     ax.set_yticks([-0.5, -0.25, 0, 0.25, 0.5], [f"{down}: -0.5", "", "0", "", f"{up}: 0.5"])
     ax.set(xlabel=TIME, ylabel="Cursor height (screens)", xmargin=0, ylim=(-0.52, 0.52))
     if y is not None:
-        ax.legend(**LEGEND_ABOVE, ncols=2)
+        add_legend(ax, **LEGEND_ABOVE, ncols=2)
     return ax
 
 
 def _add_curve(ax: Axes | None, times: np.ndarray, values: np.ndarray, label: str | None) -> Axes:
     ax = one_axes(ax)
-    index = sum(line.get_gid() == _CURVE for line in ax.lines)
+    index = sum(line.get_gid() == NAMED for line in ax.lines)  # the curves so far
     style = _LINES[index % len(_LINES)]
-    ax.plot(times, values, style, color=colour(index), label=label, gid=_CURVE)
+    ax.plot(times, values, style, color=colour(index), **named(label))
     ax.set(xlabel=TIME, xmargin=0)
     if label:
-        ax.legend(fontsize="small")
+        add_legend(ax, fontsize="small")
     return ax

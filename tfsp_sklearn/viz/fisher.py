@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from tfsp_sklearn.features.fisher import FisherProjector
 from tfsp_sklearn.viz.canvas import GUIDE, LEGEND_ABOVE, colour, marker, one_axes
 from tfsp_sklearn.viz.reading import class_groups, step_and_input
+from tfsp_sklearn.viz.text import add_legend, named, plain_text
 
 _ROW_HEIGHT = 0.8  # of the distance between directions
 
 
+@plain_text
 def plot_fisher(decoder: Any, X: Any, y: Any, *, ax: Axes | None = None) -> Axes:
     """Each trial's projection on each class's direction, with the training J of that direction.
 
@@ -43,7 +45,7 @@ def plot_fisher(decoder: Any, X: Any, y: Any, *, ax: Axes | None = None) -> Axes
             marker=marker(code),
             alpha=0.75,
             linewidths=0,
-            label=name,
+            **named(name),
         )
     ax.axvline(0, **GUIDE)
     for row in rows[1:]:
@@ -53,5 +55,5 @@ def plot_fisher(decoder: Any, X: Any, y: Any, *, ax: Axes | None = None) -> Axes
     ax.set_yticks(rows, names)
     ax.set(xlabel="Fisher projection (no unit)", ylim=(len(rows) - 0.5, -0.5))
     if y is not None:
-        ax.legend(**LEGEND_ABOVE, ncols=len(groups))
+        add_legend(ax, **LEGEND_ABOVE, ncols=len(groups))
     return ax

@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from tfsp_sklearn.features.imagery import DegreeOfImagery
 from tfsp_sklearn.viz.canvas import GUIDE, LEGEND_ABOVE, TIME, channel_names, colour, one_axes
 from tfsp_sklearn.viz.reading import class_groups, step_and_input
+from tfsp_sklearn.viz.text import add_legend, named, plain_text
 
 
+@plain_text
 def plot_energies(decoder: Any, X: Any, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """The mean energy E(t) at the DOI's two electrodes, solid and dashed, for each class.
 
@@ -32,13 +34,14 @@ def plot_energies(decoder: Any, X: Any, y: Any = None, *, ax: Axes | None = None
             energy[trials].mean(axis=0), _sites(step), ("-", "--"), strict=True
         ):
             label = f"{name}, {site}" if name else site
-            ax.plot(times, mean, style, color=colour(code), label=label)
+            ax.plot(times, mean, style, color=colour(code), **named(label))
     ax.set(xlabel=TIME, ylabel=f"Energy in the last {step.window_:.2g} s\n(input's unit²)")
     ax.set(xmargin=0, ylim=(0, None))
-    ax.legend(fontsize="small", loc="upper left", labelspacing=0.2)  # free while the window fills
+    add_legend(ax, fontsize="small", loc="upper left", labelspacing=0.2)  # free at first
     return ax
 
 
+@plain_text
 def plot_doi(decoder: Any, X: Any, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """The median degree of imagery of each class, in a band that holds half of its trials.
 
@@ -53,13 +56,13 @@ def plot_doi(decoder: Any, X: Any, y: Any = None, *, ax: Axes | None = None) -> 
     ax = one_axes(ax)
     for code, name, trials in groups:
         low, median, high = np.quantile(doi[trials], [0.25, 0.5, 0.75], axis=0)
-        ax.plot(times, median, color=colour(code), label=name)
+        ax.plot(times, median, color=colour(code), **named(name))
         ax.fill_between(times, low, high, color=colour(code), alpha=0.2, linewidth=0)
     ax.axhline(0, **GUIDE)
     ax.set(xlabel=TIME, xmargin=0, ylim=(-1.02, 1.02))
     ax.set_ylabel("Degree of imagery\n(+1: only {}, -1: only {})".format(*_sites(step)))
     if y is not None:
-        ax.legend(**LEGEND_ABOVE, ncols=len(groups))
+        add_legend(ax, **LEGEND_ABOVE, ncols=len(groups))
     return ax
 
 

@@ -8,21 +8,28 @@ from tfsp_sklearn.core.targets import codes_among, read_labels
 from tfsp_sklearn.online.chain import fitted_steps
 
 
-def _steps_up_to(decoder: Any, kinds: tuple[type, ...], example: str) -> list[Any]:
-    needed = " or ".join(kind.__name__ for kind in kinds)
+class NoSuchStepError(ValueError):
+    """The decoder lacks the step that a plot shows."""
+
+
+def _steps_up_to(decoder: Any, kinds: tuple[type | str, ...], example: str) -> list[Any]:
+    needed = " or ".join(f"step with {k}" if isinstance(k, str) else k.__name__ for k in kinds)
     cure = f"Fit a decoder that has one, such as make_decoder({example!r})."
     if isinstance(decoder, type) or not hasattr(decoder, "fit"):
         raise ValueError(f"This plot needs a fitted {needed}, got {type(decoder).__name__}. {cure}")
     steps = fitted_steps(decoder)
     for index, step in enumerate(steps):
-        if isinstance(step, kinds):
+        if any(hasattr(step, k) if isinstance(k, str) else isinstance(step, k) for k in kinds):
             return steps[: index + 1]
     found = ", ".join(type(step).__name__ for step in steps)
-    raise ValueError(f"This plot needs a {needed}, but the decoder has only {found}. {cure}")
+    raise NoSuchStepError(f"This plot needs a {needed}, but the decoder has only {found}. {cure}")
 
 
-def find_step(decoder: Any, *kinds: type, example: str) -> Any:
-    """The first fitted step of one of ``kinds``; the error names ``example`` as a cure."""
+def find_step(decoder: Any, *kinds: type | str, example: str) -> Any:
+    """The first fitted step of a class, or with an attribute, among ``kinds``.
+
+    The error names the decoder ``example`` as a cure.
+    """
     return _steps_up_to(decoder, kinds, example)[-1]
 
 

@@ -28,11 +28,13 @@ from tfsp_sklearn.viz.canvas import (
 )
 from tfsp_sklearn.viz.reading import find_step
 from tfsp_sklearn.viz.scalp import draw_scalps
+from tfsp_sklearn.viz.text import plain_text
 
 _WEIGHING = (TFSPTemplateClassifier, ArbitratedClassifier)
 _LABEL_POINTS = 400  # the height that the channels' names share
 
 
+@plain_text
 def plot_templates(
     decoder: Any, channels: Sequence[str | int] | None = None, *, ax: Any = None
 ) -> np.ndarray:
@@ -63,6 +65,7 @@ def plot_templates(
     return axes
 
 
+@plain_text
 def plot_template_scalps(
     decoder: Any, band: tuple[float, float] | None = None, *, ax: Any = None
 ) -> np.ndarray:
@@ -89,6 +92,7 @@ def plot_template_scalps(
     return axes
 
 
+@plain_text
 def plot_weights(decoder: Any, *, ax: Axes | None = None) -> Axes:
     """The weight of each envelope by channel and band; weights start at 1, which is white.
 
@@ -130,6 +134,7 @@ def plot_weights(decoder: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@plain_text
 def plot_weight_scalp(
     decoder: Any, band: tuple[float, float] | None = None, *, ax: Axes | None = None
 ) -> Axes:

@@ -24,6 +24,7 @@ from tfsp_sklearn.viz.canvas import (
     draw_map,
     from_zero,
 )
+from tfsp_sklearn.viz.text import plain_text
 
 _TRANSFORMS = {
     "Constant-Q envelopes": ConstantQEnvelopes,
@@ -35,6 +36,7 @@ _TRANSFORMS = {
 _FREQS = tuple(float(freq) for freq in range(5, 33))
 
 
+@plain_text
 def plot_transforms(
     X: Any,
     trial: int = 0,

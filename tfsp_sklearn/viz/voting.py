@@ -8,8 +8,10 @@ from matplotlib.colors import CenteredNorm
 from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
 from tfsp_sklearn.viz.canvas import DIVERGING, add_colourbar, draw_map, one_axes
 from tfsp_sklearn.viz.reading import find_step
+from tfsp_sklearn.viz.text import plain_text
 
 
+@plain_text
 def plot_cell_accuracy(decoder: Any, *, ax: Axes | None = None) -> Axes:
     """Each cell's accuracy on the training trials (the paper's figure 2); white is chance.
 
