@@ -1,0 +1,1 @@
+"""Control experiments that tell imagery from accidents."""

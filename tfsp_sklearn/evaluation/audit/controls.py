@@ -1,0 +1,205 @@
+"""The audit: six control experiments, corrected for their number and put into words."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from tfsp_sklearn.core.inputs import merge_coords, stated_coords
+from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.evaluation.audit import signals
+from tfsp_sklearn.evaluation.audit.motor import Fall, area, estimators_in, motor
+from tfsp_sklearn.evaluation.audit.order import order
+from tfsp_sklearn.evaluation.audit.probe import Probe, Reading
+from tfsp_sklearn.evaluation.audit.regions import Trials, UntestableError
+from tfsp_sklearn.evaluation.comparison import name_estimators
+from tfsp_sklearn.evaluation.fitting import check_trials, run_folds
+from tfsp_sklearn.evaluation.folds import make_plan
+from tfsp_sklearn.evaluation.statistics import LEVEL, holm
+
+_LATE_START = 1.0  # seconds; trials that start later are on a clock whose 0 is not the cue
+_ORDER_FOLDS = 5
+_MEANINGS = {
+    "eyes": "the eyes move with the class",
+    "muscle": "muscles tense with the class",
+    "visual": "what is seen or attended to differs with the class",
+    "before cue": "the class is foreseen, goes with a drift, or was spread there by a filter",
+    "order": "drift, or what lingers of the last trial, can pass for imagery",
+}
+
+
+def audit(
+    decoder: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = 5,
+    metadata: Any = None,
+    groups: Any = None,
+    cue: float | None = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    random_state: int | None = 0,
+    sfreq: float | None = None,
+    ch_names: Any = None,
+    tmin: float | None = None,
+) -> pd.DataFrame:
+    """Run the control experiments that tell imagery from an accident.
+
+    ``eyes``, ``muscle``, ``visual``, ``before cue`` and ``order`` ask whether something other than
+    imagery gives the class away. ``motor`` asks whether the decoder needs such a thing: whether
+    its score collapses on the sensorimotor electrodes from 0.5 s after the cue.
+
+    Parameters
+    ----------
+    decoder : str or estimator
+        A name from `list_decoders`, or any classifier of trials. It is cross-validated twice.
+    X : array of shape (trial, channel, time), Epochs or list of Epochs
+        Best unfiltered, with all channels, from a second before the cue, in the order recorded.
+    y : array of shape (trial,)
+    cv, metadata, groups, n_jobs, progress, random_state
+        As for `compare`. The seed also sets the shuffles of the permutation tests.
+    cue : float, optional
+        When the cue comes, in seconds on the trials' clock. By default 0, or the trials' start if
+        that is over 1 s later, as in MOABB's Epochs.
+    sfreq, ch_names, tmin : optional
+        Rate, channel names and start of a bare array; by default those of the decoder's first step.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by control. ``roc_auc`` is the control's cross-validated score, averaged over
+        classes and subjects, and ``p_value`` its test, uncorrected. ``finding`` is true if that is
+        under 0.05 after Holm's correction, and for ``motor`` if also more than half of the lead
+        over chance is lost. ``sentence`` says what was seen, or why a control was not tested; its
+        numbers are then NaN. ``attrs`` has the ``decoder``'s name, its ``roc_auc`` on the whole
+        trials, the ``cue`` and ``n_folds``.
+
+    Examples
+    --------
+    >>> X, y = make_motor_imagery(40, tmin=-1, cue=0, random_state=1)
+    >>> findings = audit("fisher-psd", X, y)
+    >>> list(findings.index), bool(findings["finding"].any())
+    (['eyes', 'muscle', 'visual', 'before cue', 'order', 'motor'], False)
+    """
+    if not isinstance(decoder, str) and not hasattr(decoder, "fit"):
+        raise ValueError(f"audit takes one decoder, as a name or an estimator, got {decoder!r}.")
+    data, coords, labels = check_trials(X, y, stated_coords(sfreq, ch_names, tmin, None))
+    if data.ndim != 3:
+        raise ValueError(f"X must be signals (trial, channel, time), but has shape {data.shape}.")
+    ((name, estimator),) = name_estimators([decoder], coords).items()
+    coords = merge_coords(coords, _told_to(estimator), X)
+    if coords.ch_names and len(coords.ch_names) != data.shape[1]:
+        raise ValueError(f"ch_names has {len(coords.ch_names)} names for {data.shape[1]} channels.")
+    cue = _cue(cue, coords, data.shape[-1])
+    estimator = told_of_cue(estimator, cue)
+
+    folding = {"metadata": metadata, "random_state": random_state}
+    running: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
+    plan = make_plan(cv, data, labels, groups=groups, **folding)
+    outcomes = run_folds({name: estimator}, data, coords, labels, plan, **running)[name]
+    if failure := next((outcome.failure for outcome in outcomes if outcome.failure), ""):
+        raise ValueError(f"{name} does not apply to these trials. {failure}")
+    whole = area(outcomes, labels, plan)
+
+    trials = Trials(data, coords, cue, [own for _, own in plan.origins.by_subject()])
+    codes, rng = np.unique(labels, return_inverse=True)[1], np.random.default_rng(random_state)
+    probe = Probe(codes, plan, rng)
+
+    def read_order() -> Reading:
+        # Folds that hold out a run or a half would hide that the class goes with it.
+        try:
+            mixed = make_plan(_ORDER_FOLDS, data, labels, **folding)
+        except ValueError as error:
+            raise UntestableError(f"it needs folds that mix the runs. {error}") from None
+        return Probe(codes, mixed, rng).read(order(codes, plan.origins, groups))
+
+    table = _tabulate(
+        {
+            "eyes": lambda: probe.read(signals.eyes(trials)),
+            "muscle": lambda: probe.read(signals.muscle(trials)),
+            "visual": lambda: probe.read(signals.visual(trials)),
+            "before cue": lambda: probe.read(signals.before_cue(trials)),
+            "order": read_order,
+            "motor": lambda: motor(estimator, whole, trials, labels, plan, **running),
+        }
+    )
+    table.attrs = {"decoder": name, "roc_auc": whole.value, "cue": cue, "n_folds": len(plan.folds)}
+    return table
+
+
+def _told_to(estimator: Any) -> Coords:
+    """What the first step's parameters say of a bare array."""
+    while isinstance(estimator, Pipeline) or hasattr(estimator, "estimator"):
+        estimator = estimator[0] if isinstance(estimator, Pipeline) else estimator.estimator
+    sfreq, ch_names, tmin = (getattr(estimator, key, None) for key in ("sfreq", "ch_names", "tmin"))
+    return stated_coords(sfreq, ch_names, tmin, None)
+
+
+def _cue(cue: float | None, coords: Coords, n_times: int) -> float:
+    start = coords.tmin or 0.0
+    if cue is None:
+        return start if start > _LATE_START else 0.0
+    cue = check_number("cue", cue)
+    if coords.sfreq and cue > (end := start + n_times / coords.sfreq):
+        raise ValueError(
+            f"cue={cue:g} s comes after the trials, which run from {start:g} to {end:g} s. Give it "
+            "in seconds on their clock."
+        )
+    return cue
+
+
+def told_of_cue(estimator: Any, cue: float) -> Any:
+    """A clone whose steps need not guess the cue, which they would do anew on cropped trials."""
+    estimator = clone(estimator)
+    for part in estimators_in(estimator):
+        if part.get_params(deep=False).get("cue", cue) is None:
+            part.set_params(cue=cue)
+    return estimator
+
+
+def _tabulate(controls: dict[str, Callable[[], Reading | Fall]]) -> pd.DataFrame:
+    results, rows = {}, {}
+    for name, run in controls.items():
+        try:
+            results[name] = run()
+        except UntestableError as reason:
+            rows[name] = (np.nan, np.nan, False, f"Not tested: {reason}")
+    corrected = holm([result.p_value for result in results.values()])
+    for (name, result), significant in zip(results.items(), corrected < LEVEL, strict=True):
+        if isinstance(result, Fall):
+            verdict = significant and result.collapses, _of_fall(result, significant)
+        else:
+            verdict = significant, _of_reading(result, significant, _MEANINGS[name])
+        rows[name] = (result.roc_auc, result.p_value, *verdict)
+    return pd.DataFrame(
+        [rows[name] for name in controls],
+        index=pd.Index(list(controls), name="control"),
+        columns=["roc_auc", "p_value", "finding", "sentence"],
+    )
+
+
+def _of_reading(reading: Reading, significant: bool, meaning: str) -> str:
+    if significant:
+        return f"The class can be told from {reading.view}: {meaning}."
+    seen = "A hint, but no firm sign," if reading.p_value < LEVEL else "No sign"
+    return f"{seen} of the class in {reading.view}; noise alone can reach {reading.noise:.2f}."
+
+
+def _of_fall(fall: Fall, significant: bool) -> str:
+    if fall.roc_auc >= fall.whole:
+        verdict = "nothing is lost"
+    elif fall.p_lead >= LEVEL:
+        verdict = "it has no clear lead over chance to lose"
+    elif not fall.collapses:
+        verdict = "most of its lead over chance is there"
+    elif significant:
+        verdict = "most of its lead over chance comes from elsewhere, or from earlier"
+    else:
+        verdict = "a large fall, but one that noise could explain"
+    scores = f"{fall.roc_auc:.2f}, against {fall.whole:.2f} on the whole trials"
+    return f"On {fall.where} the decoder scores {scores}: {verdict}."

@@ -1,0 +1,139 @@
+"""The decoder on the sensorimotor electrodes from 0.5 s, against itself on everything."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+from sklearn.base import clone
+
+from tfsp_sklearn.core.electrodes import as_channel_list, pick_channels
+from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.evaluation.audit.regions import MOTOR, Trials, UntestableError
+from tfsp_sklearn.evaluation.fitting import Outcome, run_folds
+from tfsp_sklearn.evaluation.folds import Plan
+from tfsp_sklearn.evaluation.statistics import variance_inflation
+from tfsp_sklearn.preprocessing.crop import Crop
+
+SETTLED = 0.5  # seconds after the cue, when the saccade and most of the visual response are over
+
+
+@dataclass(frozen=True)
+class Area:
+    """A ROC-AUC, and each trial's part in its error, after DeLong et al."""
+
+    value: float
+    errors: np.ndarray
+
+
+@dataclass(frozen=True)
+class Fall:
+    """The decoder's ROC-AUC on ``whole`` trials, and on the part that ``where`` describes."""
+
+    where: str
+    whole: float
+    roc_auc: float
+    #: Of its lead over chance on whole trials.
+    p_lead: float
+    #: The larger of that and the paired test of the fall: a collapse needs both.
+    p_value: float
+
+    @property
+    def collapses(self) -> bool:
+        """More than half of the lead over chance is lost."""
+        return self.roc_auc - 0.5 < (self.whole - 0.5) / 2
+
+
+def motor(
+    decoder: Any, whole: Area, trials: Trials, labels: np.ndarray, plan: Plan, **running: Any
+) -> Fall:
+    """Cross-validate ``decoder`` once more, on the folds that gave ``whole``."""
+    if not (strip := trials.channels(MOTOR)):
+        raise UntestableError("there is no sensorimotor electrode, such as C3, Cz or C4.")
+    data = trials.after(SETTLED, strip)
+    tmin = (trials.coords.tmin or 0.0) + trials.sample(SETTLED) / trials.sfreq
+    where = f"the sensorimotor strip ({trials.listed(strip)}) from {tmin:.2g} s"
+    lead = _p_positive(whole.value - 0.5, whole.errors, plan)
+    if data.shape == trials.data.shape:
+        return Fall(where, whole.value, whole.value, lead, 1.0)
+    coords = replace(pick_channels(trials.coords, strip), tmin=tmin)
+    narrowed = _narrowed(decoder, trials.coords, coords, len(strip) < trials.data.shape[1])
+    outcomes = run_folds({0: narrowed}, data, coords, labels, plan, **running)[0]
+    if failure := next((outcome.failure for outcome in outcomes if outcome.failure), ""):
+        raise UntestableError(f"the decoder does not run on {where}. {failure}")
+    part = area(outcomes, labels, plan)
+    fall = _p_positive(whole.value - part.value, whole.errors - part.errors, plan)
+    return Fall(where, whole.value, part.value, lead, max(lead, fall))
+
+
+def _narrowed(decoder: Any, old: Coords, new: Coords, fewer_channels: bool) -> Any:
+    """A clone whose parameters speak of the narrower trials."""
+    decoder = clone(decoder)
+    for part in estimators_in(decoder):
+        own = part.get_params(deep=False)
+        chosen = [own[key] for key in ("picks", "channels") if own.get(key) is not None]
+        if fewer_channels and any(
+            isinstance(each, Integral) for channels in chosen for each in as_channel_list(channels)
+        ):
+            raise UntestableError(
+                f"{type(part).__name__} picks channels by index, which would mean others among "
+                "fewer. Pick them by name."
+            )
+        if own.get("ch_names") is not None and len(own["ch_names"]) >= len(old.ch_names or ()):
+            part.set_params(ch_names=new.ch_names)
+        if own.get("tmin") is not None:
+            part.set_params(tmin=max(own["tmin"], new.tmin))
+        if isinstance(part, Crop) and part.start is not None:
+            part.set_params(start=max(own["start"], new.tmin))
+    return decoder
+
+
+def estimators_in(decoder: Any) -> list[Any]:
+    """The decoder and the estimators within it, each before its own parts."""
+    parts = [decoder, *decoder.get_params(deep=True).values()]
+    return [part for part in parts if hasattr(part, "get_params") and not isinstance(part, type)]
+
+
+def area(outcomes: list[Outcome], labels: np.ndarray, plan: Plan) -> Area:
+    """The ROC-AUC as `compare` gives it; of the predicted classes, if there are no scores."""
+    tested, classes = np.concatenate([outcome.test for outcome in outcomes]), np.unique(labels)
+    judged = classes[len(classes) == 2 :]
+    outputs = [outcome.output for outcome in outcomes]
+    if all(o is not None and o[0].size == len(judged) and np.isfinite(o).all() for o in outputs):
+        scores = np.concatenate(outputs).reshape(len(tested), -1)
+    else:
+        scores = np.concatenate([outcome.predicted for outcome in outcomes])[:, None] == judged
+    weights, values, errors = 1 / np.bincount(tested)[tested], [], np.zeros(len(labels))
+    for subject in np.unique(plan.origins.subject):
+        own = plan.origins.subject[tested] == subject
+        for label, column in zip(judged, scores.T.astype(float), strict=True):
+            sides = [own & (labels[tested] == label), own & (labels[tested] != label)]
+            if not all(side.any() for side in sides):
+                continue
+            for sign, (side, other) in ((1, sides), (-1, sides[::-1])):
+                wins = _share_below(sign * column[side], sign * column[other], weights[other])
+                shares = weights[side] / weights[side].sum()
+                np.add.at(errors, tested[side], shares * (wins - shares @ wins))
+            values.append(shares @ wins)
+    if not values:
+        raise ValueError("The test trials of cv hold one class only. Test trials of two or more.")
+    return Area(float(np.mean(values)), errors / len(values))
+
+
+def _share_below(values: np.ndarray, others: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted share of ``others`` under each of ``values``; a tie counts half."""
+    order = np.argsort(others)
+    below = np.r_[0, np.cumsum(weights[order])] / weights.sum()
+    first, last = (np.searchsorted(others[order], values, side) for side in ("left", "right"))
+    return (below[first] + below[last]) / 2
+
+
+def _p_positive(value: float, errors: np.ndarray, plan: Plan) -> float:
+    """A one-sided t test, with the variance that cross-validation adds."""
+    trained, tested = (np.unique(np.concatenate(side)) for side in zip(*plan.folds, strict=True))
+    units = plan.units[tested]
+    inflation = variance_inflation(np.ones(len(tested)), units, np.isin(tested, trained))
+    # A perfect score has no spread, but is still uncertain by a trial.
+    variance = inflation * (errors @ errors + len(tested) ** -2.0)
+    return float(stdtr(max(1, len(np.unique(units)) - 2), -value / np.sqrt(variance)))
