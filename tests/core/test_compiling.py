@@ -81,7 +81,8 @@ def fresh(tmp_path, monkeypatch):
 )
 def test_a_damaged_cache_is_replaced(fresh, tmp_path, files, damage):
     assert fresh()(3) == 12
-    assert len(found := list(tmp_path.rglob(files))) >= 2
+    found = list(tmp_path.rglob(files))
+    assert len(found) >= 2
     for file in found:
         file.write_bytes(damage(file.read_bytes()))
     for n_loaded in (0, 1):

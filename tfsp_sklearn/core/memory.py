@@ -34,6 +34,7 @@ def allocate(shape: tuple[int, ...], cure: str, *, copies: int = 1) -> np.ndarra
 
 
 def _size(n_bytes: int) -> str:
+    n_bytes = min(n_bytes, 10**300)  # more is no float
     amount, unit = (n_bytes / 1e9, "GB") if n_bytes >= 1e9 else (n_bytes / 1e6, "MB")
     return f"{amount:,.1f} {unit}"
 

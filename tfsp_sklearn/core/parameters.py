@@ -1,9 +1,13 @@
 """Checks of parameter values, with errors that name the value."""
 
-import math
 from collections.abc import Collection
+from math import inf
 from numbers import Integral, Real
 from typing import Any
+
+#: Of an IIR filter. Beyond it, rounding in the cascade of sections grows to the size of the signal.
+HIGHEST_ORDER = 64
+_LARGEST = 1e100  # the products and quotients of a few such parameters are still finite
 
 
 def check_number(
@@ -15,8 +19,11 @@ def check_number(
     below: float | None = None,
 ) -> float:
     """``value`` as a finite float within the bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < inf:
         raise ValueError(f"{name} must be a finite number, got {value!r}.")
+    size: Any = abs(value if isinstance(value, Integral) else float(value))
+    if size > _LARGEST or (above == 0 and 0 < size < 1 / _LARGEST):
+        raise ValueError(f"{name} is too {'large' if size > 1 else 'small'} to use, got {value!r}.")
     if above is not None and float(value) <= above:
         raise ValueError(f"{name} must be above {above:g}, got {value!r}.")
     if at_least is not None and float(value) < at_least:

@@ -9,6 +9,8 @@ from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.parameters import check_choice, check_integer
 from tfsp_sklearn.features.base import ChannelFeatures
 
+_DEEPEST = 62  # level; no array has more than 2**62 samples
+
 
 def wavelet_levels(signals: np.ndarray, wavelet: str, level: int) -> list[np.ndarray]:
     """The approximation, then the details from coarse to fine, with mirrored ends.
@@ -75,7 +77,7 @@ class WaveletFeatures(ChannelFeatures):
     def _prepare(self) -> None:
         check_choice("wavelet", self.wavelet, pywt.wavelist(kind="discrete"))
         check_choice("output", self.output, ("log_energy", "coefficients"))
-        level = check_integer("level", self.level, at_least=1)
+        level = check_integer("level", self.level, at_least=1, at_most=_DEEPEST)
         self._require_samples(2**level, f"a wavelet decomposition to level={level}")
 
     def _labels(self) -> list[str]:

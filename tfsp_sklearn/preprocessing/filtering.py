@@ -11,6 +11,7 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import (
+    HIGHEST_ORDER,
     check_below_nyquist,
     check_choice,
     check_integer,
@@ -21,6 +22,7 @@ from tfsp_sklearn.preprocessing.sections import filter_both_ways, filter_forward
 
 _ELLIPTIC_RIPPLE_DB = 0.1
 _ELLIPTIC_ATTENUATION_DB = 60.0
+_LEAST_GAIN = 1e-250  # of the first section; below, volts would underflow
 _PASS_THROUGH = [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]]
 
 
@@ -37,7 +39,7 @@ class BandFilter(TrialTransformer):
     l_freq, h_freq : float or None, default=8.0, 32.0
         Edges of the pass band in hertz; ``None`` leaves that side open.
     order : int, default=4
-        Order of the low-pass prototype, as in ``scipy.signal.butter``.
+        Order of the low-pass prototype, as in ``scipy.signal.butter``; 64 at most.
     design : {"butter", "ellip"}, default="butter"
         Butterworth, or elliptic with 0.1 dB of ripple and 60 dB of attenuation.
     causal : bool, default=False
@@ -85,7 +87,8 @@ class BandFilter(TrialTransformer):
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         check_choice("design", self.design, ("butter", "ellip"))
-        order, sfreq = check_integer("order", self.order, at_least=1), self._rate()
+        order = check_integer("order", self.order, at_least=1, at_most=HIGHEST_ORDER)
+        sfreq = self._rate()
         edges = self._edges(sfreq)
         if not edges:
             self.sos_ = np.array(_PASS_THROUGH)
@@ -103,6 +106,13 @@ class BandFilter(TrialTransformer):
             output="sos",
             fs=sfreq,
         )
+        a1, a2 = self.sos_[:, 4:].T
+        is_stable = (a2 < 1).all() and (1 + a2 - abs(a1) > 0).all()
+        if not (is_stable and abs(self.sos_[0, 0]) > _LEAST_GAIN):
+            raise ValueError(
+                f"A filter of order={order} with {edges} cannot be computed at sfreq={sfreq:g} Hz. "
+                "Lower order, or move the edges away from 0, the Nyquist frequency and each other."
+            )
 
     def _require_samples(self, needed: int, purpose: str) -> None:
         # A high-pass far below the rhythms only removes drift, and needs no whole period.

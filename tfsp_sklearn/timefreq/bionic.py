@@ -117,8 +117,7 @@ class BionicScalogram(MorletScalogram):
         self.saturation = saturation
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
-        if check_number("g1", self.g1, at_least=0) >= 1:
-            raise ValueError(f"g1 must be below 1, got {self.g1!r}.")
+        check_number("g1", self.g1, at_least=0, below=1)
         check_number("g2", self.g2, at_least=0)
         check_number("saturation", self.saturation, above=0)
         super()._fit(data, y)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from tfsp_sklearn.core.parameters import check_integer, check_number
+from tfsp_sklearn.core.parameters import HIGHEST_ORDER, check_integer, check_number
 from tfsp_sklearn.core.streaming import Baseline, Stream
 from tfsp_sklearn.timefreq.base import BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.fft_bank import FFTBank
@@ -17,6 +17,7 @@ from tfsp_sklearn.timefreq.iir_bank import IIRBank
 CONSTANT_Q_FREQS = tuple(6 * (8 / 7) ** k for k in range(13))
 
 _DIED_AWAY = 3e-3  # of an impulse response's slowest component
+_LONGEST_RINGING = 1000  # trials
 _DRIFT = 1 / 16  # of a band's centre; a high-pass there takes 0.2 % of the amplitude
 
 
@@ -69,7 +70,7 @@ class ConstantQEnvelopes(TimeFrequencyMap):
     q : float, default=4.0
         Centre over width: the edges are at ``freq * (1 +- 1 / (2 q))``.
     order : int, default=4
-        Order of the filters, as in ``scipy.signal.butter``.
+        Order of the filters, as in ``scipy.signal.butter``; 64 at most.
     step : float or None, default=0.1
         Seconds between outputs, rounded to whole samples; ``None`` keeps every sample.
     causal : bool, default=False
@@ -116,7 +117,7 @@ class ConstantQEnvelopes(TimeFrequencyMap):
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         check_number("q", self.q, above=0.5)
-        check_integer("order", self.order, at_least=1)
+        check_integer("order", self.order, at_least=1, at_most=HIGHEST_ORDER)
         super()._fit(data, y)
         # As for a Morlet wavelet of q cycles. A narrower band would only ring at the trial's ends.
         response = self.q / (2 * np.pi * self.freqs_[0])
@@ -132,6 +133,11 @@ class ConstantQEnvelopes(TimeFrequencyMap):
             np.abs(signal.butter(self.order, band, "bandpass", output="zpk", fs=1)[1]).max()
             for band in edges[[0, -1]]
         )
+        if slowest ** (_LONGEST_RINGING * self.trial_shape_[-1]) > _DIED_AWAY:
+            raise ValueError(
+                f"With q={self.q!r} and these freqs, a band's edge is so near 0 or the Nyquist "
+                "frequency that its filter rings without end. Raise q, or change freqs."
+            )
         return FFTBank(
             lambda n_fft: analytic_response(edges, self.order, n_fft),
             self.trial_shape_[-1],

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +18,7 @@ MORLET_FREQS = tuple(50 ** ((24 - n) / 25) for n in range(13, 0, -1))
 
 _OFFLINE_WIDTH = 5.0  # standard deviations on each side of a window
 _CAUSAL_WIDTH = 3.0  # fewer, since half a window is the delay
+_NARROWEST = 0.2  # standard deviation in samples
 _WINDOWS_AT_ONCE = 64
 
 
@@ -55,14 +56,21 @@ def _centred_response(atoms: list[np.ndarray], n_fft: int) -> np.ndarray:
 class GaussianBank(TimeFrequencyMap):
     """Convolution with one Gaussian atom for each frequency; a subclass gives their widths."""
 
+    #: The parameter that sets the widths.
+    _width: ClassVar[str]
+
     def _sigmas(self) -> np.ndarray:
         """Each window's standard deviation in seconds."""
         raise NotImplementedError
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         super()._fit(data, y)
-        sigma = self._sigmas().max()
-        self._require_samples(int(sigma * self._rate()), f"a window of sigma = {sigma:.3g} s")
+        sigmas, given = self._sigmas(), f"{self._width}={getattr(self, self._width):g}"
+        self._require_samples(
+            int(sigmas.max() * self._rate()), f"a window of sigma = {sigmas.max():.3g} s ({given})"
+        )
+        if sigmas.min() * self._rate() < _NARROWEST:
+            raise ValueError(f"{given} leaves one sample in the window, and no wave. Raise it.")
 
     def _in_samples(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The atoms' frequencies and standard deviations, with the sample as the unit of time."""
@@ -129,6 +137,7 @@ class MorletScalogram(GaussianBank):
     """
 
     _default_freqs = MORLET_FREQS
+    _width = "n_cycles"
 
     def __init__(
         self,
@@ -178,6 +187,7 @@ class GaborSpectrum(GaussianBank):
     """
 
     _default_freqs = LINEAR_FREQS
+    _width = "sigma"
 
     def __init__(
         self,

@@ -16,6 +16,8 @@ from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequen
 from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
 
 _WINDOWS_AT_ONCE = 64
+_MOST_MODES = 100  # each halves the frequency, so no signal has as many
+_LARGEST_ENSEMBLE = 5000  # already minutes for one signal
 _LONGEST_WINDOW = 10  # trials
 
 
@@ -116,9 +118,9 @@ class HHTSpectrum(TimeFrequencyMap):
         self.tmin = tmin
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
-        check_integer("max_imfs", self.max_imfs, at_least=1)
+        check_integer("max_imfs", self.max_imfs, at_least=1, at_most=_MOST_MODES)
         check_choice("backend", self.backend, ("numba", *PYEMD_METHODS))
-        check_integer("ensemble_size", self.ensemble_size, at_least=1)
+        check_integer("ensemble_size", self.ensemble_size, at_least=1, at_most=_LARGEST_ENSEMBLE)
         seed: Any = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
