@@ -6,7 +6,7 @@ import numpy as np
 
 from tfsp_sklearn.preprocessing.repair.model import CleanSignal
 
-_MOST_NOISY_SHARE = 1 / 3  # of the channels; more are no longer faults of single electrodes
+_MOST_SHARE = 1 / 3  # of the channels, or of the components, can be taken out and leave a rest
 _SPENT = 1e-9  # of a direction's length: it lies among those already removed
 
 
@@ -22,21 +22,22 @@ class Remedy(NamedTuple):
 
 def gain(power: np.ndarray, limit: float) -> np.ndarray:
     """1 up to ``limit``. Beyond it, the larger an artefact is, the less of it stays."""
-    return limit / np.maximum(power, limit)
+    return (limit / np.maximum(power, limit)) ** 2
 
 
 class Diagnosis:
-    """Finds the ``Remedy`` of a window (channel, sample), or ``None`` if it is clean."""
+    """Finds the ``Remedy`` for the ``part`` of a window (channel, sample); ``None`` if clean."""
 
     def __init__(self, clean: CleanSignal) -> None:
         self._clean = clean
         self._directions = clean.whitening @ clean.patterns
         self._gram = self._directions.T @ self._directions
 
-    def __call__(self, window: np.ndarray) -> Remedy | None:
+    def __call__(self, window: np.ndarray, part: slice) -> Remedy | None:
         clean, (n_channels, length) = self._clean, window.shape
-        flat = np.flatnonzero(np.mean(window**2, axis=1) < clean.flat_limits).tolist()
-        # A stream's first windows are short. Missing samples count as zero, lest chance decide.
+        # A stream's first windows are short, and must be the more extreme, lest chance decide.
+        share = length / clean.filler.shape[1]
+        flat = np.flatnonzero(np.mean(window**2, axis=1) < share**2 * clean.flat_limits).tolist()
         white = clean.whitening @ window / np.sqrt(clean.filler.shape[1])
         noisy = self._noisy_patterns(white, flat)
 
@@ -48,7 +49,7 @@ class Diagnosis:
             white = white - self._directions[:, bad] @ (sources @ white)
         filling = removal
 
-        axes, gains = self._large_components(white)
+        axes, gains = self._large_components(white, part)
         if len(gains):
             patterns, filters = clean.colouring @ axes, axes.T @ clean.whitening
             filling = filling + patterns * np.sqrt(1 - gains**2) @ filters
@@ -62,7 +63,7 @@ class Diagnosis:
         gram, along = self._gram, self._directions.T @ white
         least = _SPENT * np.diag(gram).max()
         removed: list[int] = []
-        while len(removed) <= len(flat) + max(1, _MOST_NOISY_SHARE * len(white)):
+        while len(removed) <= len(flat) + max(1, _MOST_SHARE * len(white)):
             if len(removed) < len(flat):
                 worst = flat[len(removed)]
             else:
@@ -78,11 +79,16 @@ class Diagnosis:
                 gram, along = gram - shares * gram[worst], along - shares * along[worst]
         return []
 
-    def _large_components(self, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _large_components(self, white: np.ndarray, part: slice) -> tuple[np.ndarray, np.ndarray]:
         """The axes (component, axis) whose power is beyond the limit, and the gain of each."""
         limit, covariance = self._clean.component_limit, white @ white.T
         # The fourth powers of all eigenvalues bound the largest, and spare most decompositions.
         if np.sum((covariance @ covariance) ** 2) <= limit**4:
             return np.empty((len(white), 0)), np.empty(0)
         powers, axes = np.linalg.eigh(covariance)
+        axes = axes[:, powers > limit]
+        if axes.shape[1] > max(1, _MOST_SHARE * len(white)):
+            axes = axes[:, :0]  # the other axes are spoilt too, so it is a case for the limiter
+        # The window finds the axes; the part says whether the burst has begun, or is over.
+        powers = np.mean((axes.T @ white[:, part]) ** 2, axis=1) * self._clean.filler.shape[1]
         return axes[:, powers > limit], gain(powers[powers > limit], limit)

@@ -8,8 +8,9 @@ from tfsp_sklearn.core.arithmetic import divide_or_zero
 
 # Each limit is a power: at least this many times the usual one, more where the clean ones vary.
 _FLAT = 50.0
-_NOISY = 8.0
+_NOISY = 6.0
 _BURST = 5.0
+_PEAK = 40.0
 _DEVIATIONS = 4.0  # robust standard deviations of the log power
 _RIDGE = 1e-3  # of a channel's variance
 _NULL = 1e-7  # of a channel's variance: what rounding leaves of a removed component
@@ -30,8 +31,10 @@ class CleanSignal(NamedTuple):
         The least power of a live channel.
     noisy_limits : ndarray of shape (pattern,)
         The most power of a channel that the others may leave unexplained, whitened.
-    component_limit, sample_limit : float
+    component_limit, moment_limit : float
         The most whitened power of any one component, and of all together for a moment.
+    peak_limits : ndarray of shape (channel,)
+        The most power of one sample of each component, at all frequencies but the drift.
     filler : ndarray of shape (channel, sample)
         One period of noise with the spectrum and covariance of clean signal.
     """
@@ -42,7 +45,8 @@ class CleanSignal(NamedTuple):
     flat_limits: np.ndarray
     noisy_limits: np.ndarray
     component_limit: float
-    sample_limit: float
+    moment_limit: float
+    peak_limits: np.ndarray
     filler: np.ndarray
 
 
@@ -110,7 +114,7 @@ def learn_clean_signal(in_band: np.ndarray, broad: np.ndarray, moment: int) -> C
     """Learn from windows (window, channel, sample), with no channel that is zero in all.
 
     ``in_band`` holds the band of the rhythms and ``broad`` the same windows without their drift.
-    A ``moment`` is the samples that ``sample_limit`` holds for.
+    A ``moment`` is the samples that ``moment_limit`` holds for.
     """
     powers = np.mean(in_band**2, axis=-1)
     usual = usual_power(powers)
@@ -128,7 +132,7 @@ def learn_clean_signal(in_band: np.ndarray, broad: np.ndarray, moment: int) -> C
     clean = _cleanest(residuals > upper_limit(residuals, _NOISY))
     whitening, colouring, patterns = _whiten(in_band[clean], scale)
 
-    white = whitening @ in_band[clean]
+    white, white_broad = whitening @ in_band[clean], whitening @ broad[clean]
     strongest = np.linalg.svd(white, compute_uv=False)[:, 0] ** 2 / white.shape[-1]
     return CleanSignal(
         whitening,
@@ -137,6 +141,7 @@ def learn_clean_signal(in_band: np.ndarray, broad: np.ndarray, moment: int) -> C
         flat_limits=usual / upper_limit(inverse[kept], _FLAT),
         noisy_limits=upper_limit(unexplained_power(white, whitening @ patterns), _NOISY),
         component_limit=float(upper_limit(strongest, _BURST)),
-        sample_limit=float(upper_limit(np.mean(white[..., -moment:] ** 2, axis=(1, 2)), _BURST)),
-        filler=colouring @ _filler(whitening @ broad[clean]),
+        moment_limit=float(upper_limit(np.mean(white[..., -moment:] ** 2, axis=(1, 2)), _BURST)),
+        peak_limits=upper_limit(np.mean(white_broad**2, axis=-1), _PEAK),
+        filler=colouring @ _filler(white_broad),
     )

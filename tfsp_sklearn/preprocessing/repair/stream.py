@@ -90,7 +90,9 @@ class RepairStream:
         self.marks = np.zeros((n_trials, len(KINDS), n_channels, n_times), bool)
 
         changes = np.zeros(chunk.shape)
-        due = range(first_on_grid(start, self._hop), n_times, self._hop)
+        due = {*range(first_on_grid(start, self._hop), n_times, self._hop)}
+        if self._causal:  # an electrode that is loose from the start need not wait a whole hop
+            due |= {t - start for t in self._hop // np.array([8, 4, 2]) if 0 <= t - start < n_times}
         for first, stop in pairwise(sorted({0, *due, n_times})):
             if first in due:
                 self._remedies = self._diagnoses(recent, recent.shape[-1] - n_times + first)
@@ -102,7 +104,7 @@ class RepairStream:
                     flat, noisy, burst = self.marks[trial, ..., first:stop]
                     flat[remedy.flat], noisy[remedy.noisy], burst[:] = True, True, remedy.burst
 
-        gains = self._limiter(in_band)
+        gains = self._limiter(in_band, broad + changes)
         if (gains < 1).any():
             changes += (gains - 1) * (broad + changes) + np.sqrt(1 - gains**2) * filler
             self.marks[:, KINDS.index("burst")] |= gains < 1
@@ -112,12 +114,16 @@ class RepairStream:
 
     def _diagnoses(self, recent: np.ndarray, now: int) -> list[Remedy | None]:
         """Each trial's remedy for the hop that starts at sample ``now`` of ``recent``."""
-        length = self._in_band.length
-        stop = now if self._causal else max(length, now + (self._hop + length) // 2)
-        windows = recent[..., :stop][..., -length:]
-        return [self._diagnose(window) if stop else None for window in windows]
+        length, hop = self._in_band.length, self._hop
+        if self._causal:
+            stop, part = now, slice(-hop, None)
+        else:
+            stop = min(max(length, now + (hop + length) // 2), recent.shape[-1])
+            part = slice(now - stop + length, now - stop + length + hop)
+        windows = recent[..., max(0, stop - length) : stop]
+        return [self._diagnose(window, part) if stop else None for window in windows]
 
-    def _limiter(self, in_band: np.ndarray) -> np.ndarray:
+    def _limiter(self, in_band: np.ndarray, broad: np.ndarray) -> np.ndarray:
         """Gains (trial, 1, sample) that hold the power of every moment to its limit."""
         powers = self._powers.extend(np.mean((self._clean.whitening @ in_band) ** 2, axis=1))
         if not self._causal:
@@ -125,4 +131,6 @@ class RepairStream:
         moments = sliding_window_view(powers, self._moment, axis=-1).mean(axis=-1)
         if not self._causal:
             moments = sliding_window_view(moments, self._moment, axis=-1).max(axis=-1)
-        return gain(moments, self._clean.sample_limit)[:, None]
+        # The filter and the mean take time, and a sudden artefact would be through by then.
+        peaks = np.max((self._clean.whitening @ broad) ** 2 / self._clean.peak_limits[:, None], 1)
+        return gain(np.maximum(moments / self._clean.moment_limit, peaks), 1.0)[:, None]
