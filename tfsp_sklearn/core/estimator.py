@@ -4,10 +4,17 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import TransformerMixin
+from sklearn.base import TransformerMixin, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from tfsp_sklearn.core.health import (
+    is_checked,
+    learn_health,
+    mark_checked,
+    warn_of_faults,
+    warn_of_other_quantity,
+)
 from tfsp_sklearn.core.inputs import (
     check_finite,
     check_same_clock,
@@ -39,6 +46,9 @@ class TrialEstimator(Estimator):
         Rate, names, start and frequencies of the training trials.
     trial_shape_ : tuple of int
         Shape of one training trial.
+    health_ : ndarray or None
+        The range of each channel's amplitude in training, if the step takes signals and is, or
+        was fitted with labels as part of, a decoder. The first such step warns of faults.
     """
 
     _axes: ClassVar[tuple[str, ...]] = SIGNALS
@@ -46,6 +56,10 @@ class TrialEstimator(Estimator):
     _blockwise: ClassVar[bool] = False
     #: A step that learns a scale from the trials warns if later ones are in another unit.
     _learns_unit: ClassVar[bool] = False
+    #: Off in a step that is meant for signals unlike those of training.
+    _watches_health: ClassVar[bool] = True
+    #: A step that mends faulty channels does not warn of them.
+    _repairs: ClassVar[bool] = False
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         """Learn from checked trials; ``coords_`` and ``trial_shape_`` are set."""
@@ -68,8 +82,8 @@ class TrialEstimator(Estimator):
         check_finite(data, coords.ch_names)
         data = self._as_float(data)
         self.coords_, self.trial_shape_, self.n_features_in_ = coords, data.shape[1:], raw.shape[1]
-        if self._learns_unit:
-            self.amplitude_ = typical_amplitude(data)
+        # A filter or transform on its own is fit for any signal.
+        self._remember_signal(data, health=y is not None or self._repairs or is_classifier(self))
         if hasattr(self, "causal"):
             self.causal_ = bool(self.causal)  # set_params may change the parameter without a refit
         try:
@@ -79,8 +93,21 @@ class TrialEstimator(Estimator):
             raise
         return data
 
-    def _read(self, X: Any) -> np.ndarray:
-        """Trials after ``fit``, checked, with their channels in the training order."""
+    def _remember_signal(self, data: np.ndarray, *, health: bool = True) -> None:
+        """Take ``data`` as the signal that later trials are compared with."""
+        watches = health and self._watches_health and self._axes == SIGNALS
+        self.health_ = learn_health(data, self.coords_.sfreq) if watches else None
+        if self._learns_unit or watches:
+            self.amplitude_ = typical_amplitude(data)
+
+    def _watching(self) -> bool:
+        return getattr(self, "health_", None) is not None  # format 1 saved none
+
+    def _read(self, X: Any, *, compare: bool = True) -> np.ndarray:
+        """Trials after ``fit``, checked, with their channels in the training order.
+
+        With ``compare``, warn of a signal that is unlike the remembered one.
+        """
         check_is_fitted(self)
         raw, found = unwrap(X)
         if raw.shape == self.trial_shape_ and raw.shape[0] > 1 and raw.size > self.n_features_in_:
@@ -91,7 +118,12 @@ class TrialEstimator(Estimator):
         if data.shape[1:] != self.trial_shape_:
             raise ValueError(self._shape_mismatch(raw, data))
         check_finite(data, self.coords_.ch_names)
-        if self._learns_unit:
+        if compare and self._watching() and not is_checked(X):
+            if found.ch_names and found.csd != self.coords_.csd:
+                warn_of_other_quantity(csd=found.csd)
+            else:
+                warn_of_faults(data, self)
+        if compare and self._learns_unit:
             warn_of_other_unit(data, self.amplitude_, type(self).__name__)
         return self._as_float(data)
 
@@ -185,7 +217,8 @@ class TrialTransformer(TransformerMixin, TrialEstimator):
 
     def transform(self, X: Any) -> np.ndarray:
         """Transform trials of the rate, length and channels seen in ``fit``."""
-        return self._transform(self._read(X))
+        out = self._transform(self._read(X))
+        return mark_checked(out) if self._watching() or is_checked(X) else out
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit, and transform the same trials."""

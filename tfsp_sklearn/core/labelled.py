@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -210,3 +211,13 @@ def _make_dask_pickle_labels() -> None:
     @dask_serialize.register(LabelledArray)
     def decline(array: LabelledArray) -> None:
         raise NotImplementedError
+
+
+# Dask names an array by its numbers, and takes two of one name for the same. Nothing of ours runs
+# before it does so, so this cannot wait. Unlike its scheduler, Dask's core is quick to import.
+with suppress(ImportError):
+    from dask.base import normalize_token
+
+    @normalize_token.register(LabelledArray)
+    def _name_with_labels(array: LabelledArray) -> tuple[Any, str]:
+        return normalize_token(np.asarray(array)), repr(array.coords)

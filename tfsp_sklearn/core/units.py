@@ -16,10 +16,16 @@ def typical_amplitude(data: np.ndarray) -> float:
     return float(np.median(ranges[ranges > 0])) if ranges.any() else 0.0
 
 
+def is_other_unit(gain: float) -> bool:
+    """Whether a ratio of amplitudes is about a million, or a millionth."""
+    fewest, most = _SUSPECT_DECADES
+    return gain > 0 and bool(fewest < abs(np.log10(gain)) < most)
+
+
 def warn_of_other_unit(data: np.ndarray, trained: float, step: str) -> None:
     """Warn if ``data`` are about a million times larger or smaller than the training trials."""
-    amplitude, (fewest, most) = typical_amplitude(data), _SUSPECT_DECADES
-    if amplitude and trained and fewest < abs(decades := np.log10(amplitude / trained)) < most:
+    if trained and is_other_unit(gain := typical_amplitude(data) / trained):
+        decades = np.log10(gain)
         warnings.warn(
             f"These trials have about 1e{round(decades):+d} times the amplitude of the training "
             f"trials, and the output of {step} can depend on it. Give both in the same unit: "

@@ -111,14 +111,15 @@ def _filler(white: np.ndarray) -> np.ndarray:
 
 
 def learn_clean_signal(in_band: np.ndarray, broad: np.ndarray, moment: int) -> CleanSignal:
-    """Learn from windows (window, channel, sample), with no channel that is zero in all.
+    """Learn from windows (window, channel, sample).
 
     ``in_band`` holds the band of the rhythms and ``broad`` the same windows without their drift.
     A ``moment`` is the samples that ``moment_limit`` holds for.
     """
     powers = np.mean(in_band**2, axis=-1)
     usual = usual_power(powers)
-    shares, scale = powers / usual, np.sqrt(usual)
+    shares = divide_or_zero(powers, usual)
+    scale = np.sqrt(np.where(usual > 0, usual, usual.max() or 1.0))  # what was flat must stay so
     inverse = 1 / np.maximum(shares, 1e-12)
     faults = (shares > upper_limit(shares, _NOISY)) | (inverse > upper_limit(inverse, _FLAT))
     kept = _cleanest(faults)

@@ -55,8 +55,6 @@ class ArtefactRepair(TrialTransformer):
         Indices of the eye channels.
     eye_weights_ : ndarray of shape (returned channel, eye channel)
         How much of each eye channel is subtracted.
-    live_ : ndarray of int
-        The returned channels that can be repaired: those not flat throughout training.
     clean_ : dict
         The whitening and the limits of clean signal.
 
@@ -72,6 +70,7 @@ class ArtefactRepair(TrialTransformer):
 
     _blockwise = True
     _learns_unit = True
+    _repairs = True
 
     def __init__(
         self,
@@ -100,8 +99,8 @@ class ArtefactRepair(TrialTransformer):
 
         return super()._fit_and_read(with_eyes_as_eeg(X, self.eog), y, find_eyes_and_fit)
 
-    def _read(self, X: Any, **options: Any) -> np.ndarray:
-        return super()._read(with_eyes_as_eeg(X, self.eog), **options)
+    def _read(self, X: Any, *, compare: bool = True) -> np.ndarray:
+        return super()._read(with_eyes_as_eeg(X, self.eog), compare=compare)
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         sfreq, n_times = self._rate(), data.shape[-1]
@@ -117,41 +116,24 @@ class ArtefactRepair(TrialTransformer):
             np.concatenate(np.split(band[..., n_times % length :], n_times // length, axis=-1))
             for band in Bands(sfreq)(self._without_eyes(data))
         )
-        self.live_ = np.flatnonzero(in_band.any(axis=(0, 2)))
-        self.clean_ = {}
-        if len(self.live_):
-            live, moment = self.live_, n_samples(MOMENT, sfreq)
-            self.clean_ = learn_clean_signal(in_band[:, live], broad[:, live], moment)._asdict()
+        self.clean_ = learn_clean_signal(in_band, broad, n_samples(MOMENT, sfreq))._asdict()
 
     def _without_eyes(self, chunk: np.ndarray) -> np.ndarray:
-        signals = chunk[:, self.picks_]
+        signals = np.asarray(chunk[:, self.picks_], dtype=np.float64)
         return signals - self.eye_weights_ @ chunk[:, self.eyes_] if self.eyes_ else signals
 
-    def _repairer(self) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-        """Fresh state, which takes chunks to repaired ones and to ``RepairStream.marks``."""
-        stream = None
-        if self.clean_:
-            stream = RepairStream(CleanSignal(**self.clean_), self._rate(), causal=self.causal_)
-
-        def push(chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            signals = self._without_eyes(np.asarray(chunk, dtype=np.float64))
-            marks = np.zeros((len(signals), len(KINDS), *signals.shape[1:]), bool)
-            if stream is not None:
-                signals[:, self.live_] = stream(signals[:, self.live_])
-                marks[:, :, self.live_] = stream.marks
-            return signals, marks
-
-        return push
+    def _repairer(self) -> RepairStream:
+        return RepairStream(CleanSignal(**self.clean_), self._rate(), causal=self.causal_)
 
     def _stream(self, sliding: bool) -> Stream:
         repair = self._repairer()
-        return lambda chunk: repair(chunk)[0]
+        return lambda chunk: repair(self._without_eyes(chunk))
 
     def _transform(self, data: np.ndarray) -> np.ndarray:
         out = allocate(
             (len(data), len(self.picks_), data.shape[-1]), "Repair fewer trials at once."
         )
-        map_blocks(lambda block: self._repairer()(block)[0], data, out)
+        map_blocks(lambda block: self._stream(sliding=False)(block), data, out)
         return LabelledArray(out, pick_channels(self.coords_, self.picks_))
 
     def report(self, X: Any) -> pd.DataFrame:
@@ -166,7 +148,9 @@ class ArtefactRepair(TrialTransformer):
         data, rows = self._read(X), []
         names = [(self.coords_.ch_names or range(data.shape[1]))[pick] for pick in self.picks_]
         for trial, signals in enumerate(data):
-            flat, noisy, burst = self._repairer()(signals[None])[1][0]
+            repair = self._repairer()
+            repair(self._without_eyes(signals[None]))
+            flat, noisy, burst = repair.marks[0]
             for kind, marks in zip(KINDS, (flat, noisy, burst.any(axis=0)[None]), strict=True):
                 channels, edges = np.nonzero(np.diff(marks, prepend=False, append=False))
                 times = (self.coords_.tmin or 0.0) + edges.reshape(-1, 2) / self._rate()

@@ -1,0 +1,217 @@
+"""Noticing channels that are far flatter or noisier than in training, on trials and streams."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.streaming import History
+from tfsp_sklearn.core.units import is_other_unit
+
+_FLAT, _NOISY = 8.0, 3.0  # times the usual amplitude at least, more where the trials vary
+_DEVIATIONS = 6.0  # robust standard deviations of the log amplitude
+_SLOWNESS = 1.5  # a rhythm's quick changes against its amplitude
+_SILENT = 0.01  # of the other channels' amplitude: up to here, a dead channel is still dead
+_LAG = 1 / 55  # seconds: a change over this time shows the rhythms, and little drift or mains
+_FEWEST_SAMPLES = 16
+_TRIALS_SAMPLED = 32
+_STRETCH = 2.0  # seconds of a stream that are judged together
+_MOST_NAMED = 5
+
+# By identity, so that the trials themselves carry nothing, and a copy is checked afresh.
+_checked: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
+
+
+class SignalWarning(UserWarning):
+    """The signal is not like that of training, so the decoder's output may be wrong."""
+
+
+def mark_checked(trials: np.ndarray) -> np.ndarray:
+    """Spare the next step a second look at ``trials``, and the user a second warning."""
+    _checked[id(trials)] = trials
+    return trials
+
+
+def is_checked(trials: Any) -> bool:
+    """Whether ``trials`` are the very array that was given to ``mark_checked``."""
+    return id(trials) in _checked
+
+
+def amplitudes(data: np.ndarray, sfreq: float | None) -> np.ndarray:
+    """Standard deviations (trial, 2, channel) of the signals, and of their quick changes."""
+    n_times = data.shape[-1]
+    lag = int(np.clip(round(_LAG * (sfreq or 0)), 1, max(1, n_times // 4)))
+    variances = np.empty((len(data), 2, data.shape[1]))
+    for trial, out in zip(data, variances, strict=True):
+        signals = np.subtract(trial, trial[:, :1], dtype=float)  # a constant is exactly zero
+        changes = signals[:, lag:] - signals[:, :-lag]
+        out[0] = np.vecdot(signals, signals) - signals.sum(axis=1) ** 2 / n_times
+        out[1] = np.vecdot(changes, changes)
+    return np.sqrt(np.maximum(variances, 0) / n_times)
+
+
+def learn_health(data: np.ndarray, sfreq: float | None) -> np.ndarray | None:
+    """The least, usual and greatest ``amplitudes`` (3, 2, channel) of healthy signals.
+
+    Medians keep dirty trials out of them. ``None`` if the trials are too short or all flat.
+    """
+    if data.shape[-1] < _FEWEST_SAMPLES:
+        return None
+    measured = amplitudes(data[:: max(1, len(data) // _TRIALS_SAMPLED)], sfreq)
+    usual = np.median(measured, axis=0)
+    if not usual.any():
+        return None
+    logs = np.log(np.maximum(divide_or_zero(measured, usual), 1e-3))
+    spread = np.exp(_DEVIATIONS * 1.4826 * np.median(np.abs(logs), axis=0))
+    # Signals that keep their slow waves also keep their blinks, which are no fault.
+    slowness = np.clip(_SLOWNESS * divide_or_zero(usual, usual[1]), 1, 2) ** [[1], [0]]
+    factors = np.clip(spread, _NOISY * slowness, _NOISY**2)
+    greatest = np.where(usual > 0, usual * factors, _SILENT * usual.max())
+    return np.array([usual / np.clip(spread, _FLAT, _FLAT**2), usual, greatest])
+
+
+def judge(
+    data: np.ndarray, health: np.ndarray, sfreq: float | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Which signals (trial, channel) are flat, which noisy, and their median gain on training."""
+    (least, usual, greatest), measured = health, amplitudes(data, sfreq)
+    live = usual[1] > 0
+    gain = float(np.median(measured[:, 1, live] / usual[1, live]))
+    if is_other_unit(gain):  # no electrode is to blame, and some decoders do not mind
+        measured /= gain
+    return (measured < least).all(axis=1), (measured > greatest).any(axis=1), gain
+
+
+def beyond_repair(data: np.ndarray, health: np.ndarray, sfreq: float | None) -> np.ndarray:
+    """The trials in which most channels are flat or noisy from start to end."""
+    quarters = [judge(part, health, sfreq)[:2] for part in np.array_split(data, 4, axis=-1)]
+    return np.all([np.mean(flat | noisy, axis=1) > 0.5 for flat, noisy in quarters], axis=0)
+
+
+def _some(items: Sequence[Any] | np.ndarray) -> str:
+    more = f" and {len(items) - _MOST_NAMED} more" if len(items) > _MOST_NAMED else ""
+    return ", ".join(map(str, items[:_MOST_NAMED])) + more
+
+
+def _listed(noun: str, items: Sequence[Any] | np.ndarray) -> str:
+    return f"{noun}{'s' * (len(items) > 1)} {_some(items)}"
+
+
+def _warn_of_channels(flat: np.ndarray, noisy: np.ndarray, names: Any, *, trials: bool) -> None:
+    findings = []
+    for faults, how in ((flat, "flatter"), (noisy, "noisier")):
+        counts = faults.sum(axis=0)
+        worst_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        if len(worst_first):
+            channels = _listed("channel", [names[c] if names else c for c in worst_first])
+            where = f", in {_listed('trial', np.flatnonzero(faults.any(axis=1)))}" * trials
+            findings.append(f"far {how} than in training on {channels}{where}")
+    if findings:
+        warnings.warn(
+            f"The signal is {'; and '.join(findings)}. The decoder's output may be wrong. Check "
+            "the electrodes, or fit with make_decoder(..., repair=True) or --repair.",
+            SignalWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_loss(where: str) -> None:
+    warnings.warn(
+        f"Most channels are far flatter or noisier than in training {where}, which leaves "
+        "ArtefactRepair little to rebuild them from. Check the reference, the ground and the "
+        "amplifier's gain; for another person, fit the step on their trials.",
+        SignalWarning,
+        stacklevel=3,
+    )
+
+
+def warn_of_faults(data: np.ndarray, step: Any) -> None:
+    """Warn once of all that is wrong with trials, by the ``health_`` of a fitted step."""
+    sfreq = step.coords_.sfreq
+    if not step._repairs:
+        flat, noisy, _ = judge(data, step.health_, sfreq)
+        _warn_of_channels(flat, noisy, step.coords_.ch_names, trials=True)
+    elif (lost := beyond_repair(data, step.health_, sfreq)).any():
+        _warn_of_loss(f"throughout {_listed('trial', np.flatnonzero(lost))}")
+
+
+def warn_of_other_quantity(*, csd: bool) -> None:
+    """Warn that the trials are current source density and training was not, or the reverse."""
+    trained, given = ("EEG", "CSD") if csd else ("CSD", "EEG")
+    warnings.warn(
+        f"The decoder was fitted on {trained} and these trials are {given}, so its output may be "
+        "wrong. Compute the current source density for both, or for neither.",
+        SignalWarning,
+        stacklevel=2,
+    )
+
+
+class HealthMonitor:
+    """Judges the latest two seconds of a stream against a decoder's training trials.
+
+    Parameters
+    ----------
+    steps : list of fitted estimators
+        The decoder's steps, of which the first takes the stream.
+    warn : bool, default=True
+        Warn when a channel turns bad, and not again until it has been sound for a stretch.
+        Behind ``ArtefactRepair``, warn only when most are bad.
+
+    Attributes
+    ----------
+    active : bool
+        Whether the decoder remembers its training signal. Those saved in format 1 do not.
+    flat, noisy : tuple of str
+        The channels that are so now, by name or index; none until a stretch has come.
+    gain : float or None
+        The median amplitude as a multiple of that in training.
+    """
+
+    def __init__(self, steps: Sequence[Any], *, warn: bool = True) -> None:
+        self._step, self._warn = steps[0], warn
+        self.active = getattr(self._step, "health_", None) is not None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the stream so far, as after a gap."""
+        self.flat: tuple[str, ...] = ()
+        self.noisy: tuple[str, ...] = ()
+        self.gain: float | None = None
+        if self.active:
+            n_channels, n_times = self._step.trial_shape_
+            self._sfreq = self._step.coords_.sfreq
+            self._names = self._step.coords_.ch_names or tuple(map(str, range(n_channels)))
+            self._recent = History(min(n_times, round(_STRETCH * self._sfreq)))
+            self._last_bad = np.full(n_channels, -np.inf)
+
+    def push(self, chunk: np.ndarray) -> None:
+        """Take the next samples (channel, sample), which must be finite."""
+        if not self.active:
+            return
+        # On a grid of its own, so that no fault hides in a long chunk, and short ones cost little.
+        length, hop = self._recent.length, max(1, self._recent.length // 8)
+        before, signals = self._recent.n_seen, self._recent.extend(chunk)
+        n_forgotten = self._recent.n_seen - signals.shape[-1]
+        for now in range(
+            length + hop * max(0, (before - length) // hop + 1), self._recent.n_seen + 1, hop
+        ):
+            self._judge(signals[None, :, now - n_forgotten - length : now - n_forgotten], now)
+
+    def _judge(self, stretch: np.ndarray, now: int) -> None:
+        flat, noisy, self.gain = judge(stretch, self._step.health_, self._sfreq)
+        self.flat, self.noisy = (
+            tuple(self._names[c] for c in np.flatnonzero(faults)) for faults in (flat, noisy)
+        )
+        bad = (flat | noisy)[0]
+        if self._step._repairs and bad.any():
+            bad = bad & beyond_repair(stretch, self._step.health_, self._sfreq)
+        new = bad & (now - self._last_bad > self._recent.length)
+        self._last_bad[bad] = now
+        if self._warn and new.any():
+            if self._step._repairs:
+                _warn_of_loss("on the stream")
+            else:
+                _warn_of_channels(flat & new, noisy & new, self._names, trials=False)
