@@ -5,23 +5,55 @@ from functools import cache
 
 import numpy as np
 import pytest
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
 from tests.support import assert_same_scores, in_chunks, relabel
 from tfsp_sklearn import StreamDecoder, decision_course, list_decoders, make_decoder
 from tfsp_sklearn.datasets import make_motor_imagery
+from tfsp_sklearn.online.early import EarlyDecision
+from tfsp_sklearn.preprocessing.aligner import Aligner
 
 NAMES = ("F3", "Fz", "F4", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4")
 #: Rate, start, duration and classes: steps that divide the trial, and steps that do not.
 SETUPS = {"plain": (100.0, 0.0, 2.0, 2), "odd": (128.0, -0.5, 2.3, 3)}
 
-pytestmark = pytest.mark.parametrize("name", list_decoders(causal=True))
+#: Steps that go in front of, or around, a named decoder.
+ADDED = {
+    "repair+fusion": lambda: make_decoder("fusion", causal=True, repair=True),
+    "repair+eyes+tfsp": lambda: make_decoder("tfsp", causal=True, repair=True).set_params(
+        repair__eog="Fz"
+    ),
+    "aligner+tfsp": lambda: make_pipeline(Aligner(), make_decoder("tfsp", causal=True)),
+    "early+tfsp": lambda: EarlyDecision(make_decoder("tfsp", causal=True), error=0.4, cv=3),
+}
+
+pytestmark = [
+    pytest.mark.parametrize("name", [*list_decoders(causal=True), *ADDED]),
+    # Several tests spoil the signal on purpose.
+    pytest.mark.filterwarnings("ignore::tfsp_sklearn.core.health.SignalWarning"),
+]
+
+
+def build(name):
+    return ADDED[name]() if name in ADDED else make_decoder(name, causal=True)
+
+
+def with_faults(X):
+    """A loose electrode, one that dies, and a burst on all: work for every part of the repair."""
+    data, rng = np.array(X), np.random.default_rng(0)
+    noise = 10 * data.std() * rng.normal(size=data.shape)
+    data[0, NAMES.index("C3")] += noise[0, 0]
+    data[0, :, 120:160] += rng.normal(size=(len(NAMES), 1)) * noise[0, 1, 120:160]
+    data[1, NAMES.index("C4"), 50:] = 0
+    data[2, :, 60:100] += noise[2, :, 60:100]
+    return relabel(data, X)
 
 
 @cache
 def fitted(name, setup="plain"):
     sfreq, tmin, duration, n_classes = SETUPS[setup]
-    decoder = make_decoder(name, causal=True)
+    decoder = build(name)
     if not get_tags(decoder).classifier_tags.multi_class:
         n_classes = 2
     X, y = make_motor_imagery(
@@ -34,7 +66,7 @@ def fitted(name, setup="plain"):
         erd=0.8,
         random_state=0,
     )
-    return decoder.fit(X[3:], y[3:]), X[:3]
+    return decoder.fit(X[3:], y[3:]), with_faults(X[:3]) if "repair" in name else X[:3]
 
 
 @pytest.mark.parametrize("setup", SETUPS)
@@ -163,7 +195,7 @@ def test_unit_and_offset_change_nothing(name, scale, offset):
     X, y = make_motor_imagery(24, ch_names=NAMES, duration=2, erd=0.8, random_state=1)
     offsets = offset * np.random.default_rng(0).normal(size=(*X.shape[:2], 1))
     courses = [
-        decision_course(make_decoder(name, causal=True).fit(trials[4:], y[4:]), trials[:4])[1]
+        decision_course(build(name).fit(trials[4:], y[4:]), trials[:4])[1]
         for trials in (X, relabel(scale * X + offsets, X))
     ]
     assert_same_scores(courses[1], courses[0], 1e-5)
@@ -177,4 +209,4 @@ def test_silence_gives_finite_scores(name):
 
 def test_the_causal_form_finds_imagery(name):
     X, y = make_motor_imagery(100, ch_names=NAMES, duration=3, erd=0.9, random_state=2)
-    assert make_decoder(name, causal=True).fit(X[:60], y[:60]).score(X[60:], y[60:]) > 0.75
+    assert build(name).fit(X[:60], y[:60]).score(X[60:], y[60:]) > 0.75

@@ -12,6 +12,7 @@ from tfsp_sklearn.core.streaming import History
 from tfsp_sklearn.core.units import is_other_unit
 
 _FLAT, _NOISY = 8.0, 3.0  # times the usual amplitude at least, more where the trials vary
+_WIDEST = 50.0
 _DEVIATIONS = 6.0  # robust standard deviations of the log amplitude
 _SLOWNESS = 1.5  # a rhythm's quick changes against its amplitude
 _SILENT = 0.01  # of the other channels' amplitude: up to here, a dead channel is still dead
@@ -68,9 +69,9 @@ def learn_health(data: np.ndarray, sfreq: float | None) -> np.ndarray | None:
     spread = np.exp(_DEVIATIONS * 1.4826 * np.median(np.abs(logs), axis=0))
     # Signals that keep their slow waves also keep their blinks, which are no fault.
     slowness = np.clip(_SLOWNESS * divide_or_zero(usual, usual[1]), 1, 2) ** [[1], [0]]
-    factors = np.clip(spread, _NOISY * slowness, _NOISY**2)
+    factors = np.clip(spread, _NOISY * slowness, _WIDEST)
     greatest = np.where(usual > 0, usual * factors, _SILENT * usual.max())
-    return np.array([usual / np.clip(spread, _FLAT, _FLAT**2), usual, greatest])
+    return np.array([usual / np.clip(spread, _FLAT, _WIDEST), usual, greatest])
 
 
 def judge(
