@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
 
 from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.targets import Folds
@@ -119,7 +118,12 @@ def held_out_scores(features: np.ndarray, members: np.ndarray, folds: Folds) -> 
 
 def roc_aucs(scores: np.ndarray, members: np.ndarray) -> np.ndarray:
     """Each row's ROC-AUC, by Mann and Whitney's rank sum; NaN if it lacks a class."""
-    n_in = members.sum(axis=1, dtype=float)
-    pairs = n_in * (members.shape[1] - n_in)
-    wins = (rankdata(scores, axis=1) * members).sum(axis=1, dtype=float) - n_in * (n_in + 1) / 2
+    # Sorting integers whose last bit is the class is several times as quick as ranking. Members
+    # come last among ties in one sort and first in the other, so a tie counts half.
+    keys = (scores * (2**28 / (np.abs(scores).max() or 1))).astype(np.int32) << 1
+    keys |= members.astype(np.int32)
+    presence = 1 + (np.sort(keys) & 1) - (np.sort(keys ^ 1) & 1)
+    n_in, n_trials = members.sum(axis=1, dtype=float), members.shape[1]
+    wins = presence @ np.arange(n_trials, dtype=float) / 2 - n_in * (n_in - 1) / 2
+    pairs = n_in * (n_trials - n_in)
     return wins / np.where(pairs > 0, pairs, np.nan)
