@@ -1,20 +1,21 @@
-"""All named decoders on Graz, PhysioNet and IV-2b, and Yao and Dewald's three transforms.
+"""The named decoders on PhysioNet's motor strip, IV-2b and Graz, and the papers' own comparisons.
 
-Graz is scored on its official split. The others are scored within each recording by five
-shuffled, stratified folds; PhysioNet is cut as MOABB cuts it. Yao and Dewald's comparison is by
-leave-four-out, with a paired t-test over subjects.
+Graz is scored on its official split, the others within each recording by five shuffled, stratified
+folds. The papers' comparisons use the papers' splits, and PhysioNet's whole cap, from which their
+methods take their own electrodes.
 """
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import FOLDS, graz, iv_2b, machine, physionet, show
+from common import DEVELOPMENT_SUBJECTS, FOLDS, graz, iv_2b, machine, motor_strip, physionet, show
 from joblib import Parallel, delayed
+from peers import paired_lead
 from scipy import stats
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
@@ -24,6 +25,18 @@ import tfsp_sklearn as tfsp
 
 #: Yao and Dewald's ranking, best first, and their level of significance.
 RANKING, LEVEL = ("vote-cwt", "vote-bpf", "vote-bwt"), 0.1
+#: Per cent right in Yamawaki et al.'s table I, and in that of the study of methods I to III.
+PAPERS = {
+    **{"vote-weighted": 85.3, "tfsp": 91.1},
+    **{"tfsp-pruned": 90.8, "band-integral": 85.0, "tfsp-arbitrated": 92.1},
+}
+#: The pairs that those tables rank, the better first.
+CLAIMS = (
+    *(("tfsp", "vote-weighted"), ("tfsp-pruned", "band-integral")),
+    *(("tfsp-arbitrated", "tfsp-pruned"), ("tfsp-arbitrated", "band-integral")),
+)
+#: These learn from other people, and have a benchmark of their own.
+BETWEEN_PEOPLE = ("transfer", "pretrained")
 #: These learn nothing from the trials' values. The bionic transform learns its scale.
 FIXED_STEPS = (
     *(tfsp.SurfaceLaplacian, tfsp.BandFilter, tfsp.ConstantQEnvelopes),
@@ -41,17 +54,32 @@ class Recording(NamedTuple):
     splits: Splits
 
 
-def recordings() -> Iterator[Recording]:
+def halves(n_trials: int) -> Splits:
+    return [(np.arange(n_trials // 2), np.arange(n_trials // 2, n_trials))]
+
+
+def official_graz() -> Recording:
     (train, y_train), (test, y_test) = graz(3.0, 9.0)
     X = tfsp.LabelledArray(np.concatenate([train, test]), train.coords)
-    official = np.arange(len(train)), np.arange(len(train), len(X))
-    yield Recording("Graz", 1, X, np.concatenate([y_train, y_test]), [official])
-    for subject, (X, y) in enumerate(physionet(), 1):
+    return Recording("Graz", 1, X, np.concatenate([y_train, y_test]), halves(len(X)))
+
+
+def recordings(physionet_subjects: Iterable[tuple]) -> Iterator[Recording]:
+    for subject, (X, y) in enumerate(physionet_subjects, 1):
         yield Recording("PhysioNet", subject, X, y, list(FOLDS.split(X, y)))
     for subject, (trials, labels, sessions) in enumerate(iv_2b(), 1):
         for session in np.unique(sessions):
             X, y = trials[sessions == session], labels[sessions == session]
             yield Recording("IV-2b", subject, X, y, list(FOLDS.split(X, y)))
+    yield official_graz()
+
+
+def subjects_by_halves() -> Iterator[Recording]:
+    for subject, (X, y) in enumerate(physionet(DEVELOPMENT_SUBJECTS), 1):
+        yield Recording("PhysioNet", subject, X, y, halves(len(y)))
+    for subject, (X, y, _) in enumerate(iv_2b(), 1):
+        yield Recording("IV-2b", subject, X, y, halves(len(y)))
+    yield official_graz()
 
 
 def decisions(decoder: Pipeline, X: np.ndarray, y: np.ndarray, splits: Splits) -> list[np.ndarray]:
@@ -83,18 +111,51 @@ def score(name: str, recording: Recording) -> dict[str, object]:
     return row
 
 
-def score_all(names: list[str], cases: list[Recording], parallel: Parallel) -> pd.DataFrame:
+def score_all(names: list[str], cases: Iterable[Recording], parallel: Parallel) -> pd.DataFrame:
     """One row for each data set, subject and decoder; a subject's recordings are averaged."""
     rows = parallel(delayed(score)(name, case) for case in cases for name in names)
     return pd.DataFrame(rows).groupby(["dataset", "subject", "decoder"], sort=False).mean()
 
 
-def compare_decoders(names: list[str], cases: list[Recording], parallel: Parallel) -> None:
+def compare_decoders(names: list[str], parallel: Parallel) -> None:
+    cases = list(recordings(motor_strip()))
+    parallel(delayed(check_shortcut)(name, cases[0]) for name in names)
     scores = score_all(names, cases, parallel)
     datasets = scores.index.unique("dataset")
     means = {key: scores.loc[key].groupby("decoder", sort=False).mean() for key in datasets}
-    title = "Graz, official split, 3-9 s; PhysioNet, 8-32 Hz, 0-3 s, and IV-2b, five folds"
+    title = "PhysioNet's motor strip from 0.5 s and IV-2b, five folds; Graz, official split, 3-9 s"
     show(title, pd.concat(means, axis=1))
+    if "ts-lr" in names:
+        auc = scores.loc["PhysioNet", "ROC-AUC"].unstack("decoder")[names]
+        leads = paired_lead(auc.sub(auc["ts-lr"], axis=0))
+        show(f"Lead in ROC-AUC over ts-lr on the motor strip, {len(auc)} subjects", leads)
+
+
+def compare_templates(parallel: Parallel) -> None:
+    scores = score_all(list(PAPERS), subjects_by_halves(), parallel)
+    accuracy = 100 * scores["accuracy"].unstack("decoder")[list(PAPERS)]
+    means = accuracy.groupby("dataset").mean().T
+    show("Per cent right in the second half", means.assign(paper=PAPERS))
+    leads = pd.DataFrame({f"{a} - {b}": accuracy[a] - accuracy[b] for a, b in CLAIMS})
+    by_set = {key: paired_lead(group) for key, group in leads.groupby("dataset")}
+    show(
+        "The leads that the papers found, in points; below 0 is a reversal",
+        pd.concat(by_set, axis=1),
+    )
+
+
+def bionic_gain(cases: list[Recording]) -> None:
+    """How little the bionic gain varies over the channels, beside the amplitudes that it scales."""
+    rows = []
+    for dataset, _, X, *_ in cases:
+        plain, bionic = (tfsp.make_decoder(name)[:-1].fit_transform(X) for name in RANKING[::2])
+        plain, gain = plain[..., 1:], bionic[..., 1:] / plain[..., 1:]  # the first gain is 1
+        spreads = {"gain": gain, "amplitude": plain}
+        row = {
+            f"log {k}, sd over channels": np.log(v).std(axis=1).mean() for k, v in spreads.items()
+        }
+        rows.append({"dataset": dataset, "median gain": np.median(gain), **row})
+    show("The bionic gain", pd.DataFrame(rows).groupby("dataset").mean())
 
 
 def paired_tests(accuracy: pd.DataFrame) -> pd.DataFrame:
@@ -120,7 +181,9 @@ def verdict(tests: pd.DataFrame) -> str:
     )
 
 
-def compare_transforms(cases: list[Recording], parallel: Parallel) -> None:
+def compare_transforms(parallel: Parallel) -> None:
+    cases = list(recordings(physionet()))
+    bionic_gain(cases)
     cases = [case._replace(splits=list(tfsp.LeaveFourOut().split(case.y))) for case in cases]
     accuracy = score_all(list(RANKING), cases, parallel)["accuracy"].unstack("decoder")
     groups = dict(list(accuracy[list(RANKING)].groupby("dataset"))) | {"all": accuracy}
@@ -134,21 +197,21 @@ def compare_transforms(cases: list[Recording], parallel: Parallel) -> None:
 
 
 def main() -> None:
-    names = tfsp.list_decoders()
+    names = [name for name in tfsp.list_decoders() if name not in BETWEEN_PEOPLE]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=-1, help="processes (default: one a core)")
     parser.add_argument("--decoders", nargs="+", choices=names, default=names, metavar="NAME")
-    parser.add_argument("--only", choices=["decoders", "transforms"], help="run one of the parts")
+    parser.add_argument("--only", choices=["decoders", "templates", "transforms"], help="one part")
     options = parser.parse_args()
     print(machine())
-    start, cases = time.perf_counter(), list(recordings())
+    start = time.perf_counter()
     with Parallel(options.jobs) as parallel:
-        used = dict.fromkeys([*options.decoders, *RANKING])
-        parallel(delayed(check_shortcut)(name, cases[1]) for name in used)
-        if options.only != "transforms":
-            compare_decoders(options.decoders, cases, parallel)
-        if options.only != "decoders":
-            compare_transforms(cases, parallel)
+        if options.only in (None, "decoders"):
+            compare_decoders(options.decoders, parallel)
+        if options.only in (None, "templates"):
+            compare_templates(parallel)
+        if options.only in (None, "transforms"):
+            compare_transforms(parallel)
     print(f"\n{time.perf_counter() - start:.0f} s with --jobs {options.jobs}")
 
 

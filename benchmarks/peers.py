@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 from pyriemann.estimation import Covariances
-from pyriemann.spatialfilters import CSP
 from pyriemann.tangentspace import TangentSpace
 from scipy import signal, stats
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC
+
+from tfsp_sklearn import make_decoder
 
 
 def band_pass(X: np.ndarray, band: tuple[float, float], sfreq: float) -> np.ndarray:
@@ -28,7 +28,7 @@ def _tangent_space() -> tuple[Covariances, TangentSpace]:
 
 
 def make_peers(sfreq: float) -> dict[str, Pipeline]:
-    """The four peers, unfitted, by name."""
+    """The four peers, unfitted, by name. The first two are our baselines without their filter."""
     bank = [
         make_pipeline(
             FunctionTransformer(band_pass, kw_args={"band": (low, low + 4), "sfreq": sfreq}),
@@ -37,8 +37,8 @@ def make_peers(sfreq: float) -> dict[str, Pipeline]:
         for low in range(8, 32, 4)
     ]
     return {
-        "CSP+LDA": make_pipeline(Covariances("oas"), CSP(6), LinearDiscriminantAnalysis()),
-        "TS+LR": make_pipeline(*_tangent_space(), LogisticRegression(max_iter=1000)),
+        "CSP+LDA": make_decoder("csp-lda").set_params(filter="passthrough"),
+        "TS+LR": make_decoder("ts-lr").set_params(filter="passthrough"),
         "FB+TS+LR": make_pipeline(make_union(*bank), LogisticRegression(max_iter=1000)),
         "ACM+TS+SVM": make_pipeline(FunctionTransformer(delay_embedding), *_tangent_space(), SVC()),
     }
