@@ -39,6 +39,8 @@ ESTIMATORS = [
     tfsp.DOIClassifier("rbf", cv=2),
     tfsp.DOIClassifier("sign"),
     tfsp.TFSPFusionClassifier((1.0, 4.0), sfreq=10.0),
+    tfsp.Aligner(),
+    tfsp.Aligner("riemann", band=(1.0, 4.0), sfreq=10.0),
     tfsp.CSPClassifier(),
     tfsp.TangentSpaceClassifier(),
     tfsp.ArtefactRepair(sfreq=4.0),

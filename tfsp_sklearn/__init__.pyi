@@ -6,8 +6,10 @@ from .classifiers.fusion.classifier import TFSPFusionClassifier
 from .classifiers.imagery import DOIClassifier
 from .classifiers.template import TFSPTemplateClassifier
 from .classifiers.voting import TFSPVotingClassifier
+from .core.health import SignalWarning
 from .core.labelled import Coords, LabelledArray
 from .decoders import list_decoders, make_decoder
+from .evaluation.audit.controls import audit
 from .evaluation.comparison import compare
 from .evaluation.metrics import (
     accuracy_course,
@@ -28,6 +30,7 @@ from .online.cursor import cursor_gain, cursor_path
 from .online.early import EarlyDecision
 from .online.lsl import run_lsl
 from .online.stream import StreamDecoder
+from .preprocessing.aligner import Aligner
 from .preprocessing.crop import Crop
 from .preprocessing.filtering import BandFilter
 from .preprocessing.laplacian import SurfaceLaplacian
@@ -41,6 +44,7 @@ from .timefreq.hilbert_huang import HHTSpectrum
 __version__: str
 
 __all__ = [
+    "Aligner",
     "ArbitratedClassifier",
     "ArtefactRepair",
     "BandFilter",
@@ -61,6 +65,7 @@ __all__ = [
     "LabelledArray",
     "LeaveFourOut",
     "MorletScalogram",
+    "SignalWarning",
     "StreamDecoder",
     "SurfaceLaplacian",
     "TFSPFusionClassifier",
@@ -69,6 +74,7 @@ __all__ = [
     "TangentSpaceClassifier",
     "WaveletFeatures",
     "accuracy_course",
+    "audit",
     "compare",
     "confusion_matrix",
     "cursor_gain",

@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command, options = parse(sys.argv[1:] if argv is None else list(argv))
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: _warn(message, options)
             command.run(options)
     except SystemExit as stop:  # after help, the version or a usage error
         return int(stop.code or 0)
@@ -74,7 +74,12 @@ def parse(argv: list[str]) -> tuple[ModuleType, Namespace]:
         parser.exit()
     command, parser = import_module(f"{__name__}.{argv[0]}"), parsers[argv[0]]
     command.add_arguments(parser)
-    options = parser.parse_args(argv[1:])
+    options = parser.parse_args(argv[1:], Namespace(argv=argv, warnings=[]))  # for a report
     if hasattr(command, "check"):
         command.check(options, parser)
     return command, options
+
+
+def _warn(message: object, options: Namespace) -> None:
+    say("warning", message)
+    options.warnings.append(str(message))

@@ -42,3 +42,8 @@ def codes_among(y: Any, classes: np.ndarray) -> np.ndarray:
     if unknown := sorted(set(labels) - set(index)):
         raise ValueError(f"y has the labels {unknown}, but the classes are {classes.tolist()}.")
     return np.array([index[label] for label in labels])
+
+
+def default_cue(tmin: float | None) -> float:
+    """The cue is at 0, unless the trials start over 1 s later: MOABB's then start at their cue."""
+    return tmin if tmin is not None and tmin > 1 else 0.0
