@@ -5,84 +5,146 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from tfsp_sklearn.core.electrodes import channel_indices, pick_channels
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist
 from tfsp_sklearn.datasets import load_graz, load_physionet, make_motor_imagery, read_trials
+from tfsp_sklearn.datasets.graz import is_graz
 from tfsp_sklearn.preprocessing.crop import Crop
 from tfsp_sklearn.preprocessing.filtering import BandFilter
+from tfsp_sklearn.reading.joining import UNNAMED
+from tfsp_sklearn.reading.request import KEYWORDS
 
-_GRAZ_CUE = 3.0
+GRAZ_CUE = 3.0
 _DEMO_TRIALS = 60
 _DEMO_CHANNELS = ("F3", "Fz", "F4", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4")
+_FOR_ANY_SOURCE = ("tmin", "tmax", "band", "channels")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """The options that choose the data and cut them into trials."""
     add = parser.add_argument_group("data").add_argument
-    add("files", nargs="*", type=Path, metavar="FILE", help="recordings, or the Graz .mat file")
+    add("files", nargs="*", type=Path, metavar="FILE", help="recordings, or BIDS folders")
     add("--graz", nargs="?", const="", metavar="PATH", help="the Graz data (default: in TFSP_DATA)")
     add("--physionet", type=int, metavar="SUBJECT", help="a PhysioNet subject, from 1 to 109")
     add("--runs", nargs="+", type=int, metavar="RUN", help="PhysioNet runs (default: 4 8 12)")
     add("--path", metavar="FOLDER", help="where the PhysioNet files are, or are downloaded to")
+    add_reading_arguments(parser)
 
+
+def add_reading_arguments(parser: ArgumentParser) -> None:
+    """An option for each keyword of `read_trials`. One that is not given is ``None``."""
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument_group("trials").add_argument
     add(
         "--events",
-        nargs="+",
-        action="extend",
+        **several,
         type=_event,
         metavar="EVENT[=LABEL]",
-        help="annotations or stimulus codes that start trials (default: each is a class)",
+        help="the events that start trials (default: each is a class)",
     )
     add("--tmin", type=float, metavar="SECONDS", help="start of a trial (default: 0; Graz: 3)")
     add("--tmax", type=float, metavar="SECONDS", help="end of a trial; continuous files need it")
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="pass band in hertz")
+
+    add = parser.add_argument_group("reading files").add_argument
+    add("--channels", **several, metavar="NAME", help="keep these (default: the good EEG channels)")
+    add("--rename", **several, metavar="[OLD=]NEW", help="new names, in order or as OLD=NEW")
+    add("--montage", metavar="NAME", help="one of MNE's montages, or a file of positions")
+    add("--marker", metavar="NAME", help="the channel, column, stream, state or variable of cues")
+    add("--sfreq", type=float, metavar="HZ", help="the rate of a file that states none")
+    add("--unit", help="the unit of a file that states none: V, mV, uV or nV")
+    add("--resample", type=float, metavar="HZ", help="bring every file to this rate")
+    for entity in ("subject", "session", "task"):
+        flags = (f"--{entity}s", f"--{entity}")
+        add(*flags, **several, metavar="LABEL", help=f"{entity}s of a BIDS folder (default: all)")
 
 
 def check(options: Namespace, parser: ArgumentParser) -> None:
     """Refuse data options that do not go together."""
     if sum([bool(options.files), options.graz is not None, options.physionet is not None]) > 1:
         parser.error("give only one source of data: files, --graz or --physionet")
-    if options.files and all(file.suffix.lower() == ".mat" for file in options.files):
+    # With --sfreq, the Graz file is an array like any other.
+    if options.files and options.sfreq is None and all(map(is_graz, options.files)):
         # The competition's two files may both be named; the loader finds the labels itself.
         trials = [file for file in options.files if not file.name.lower().startswith("labels")]
         if len(trials) > 1:
-            parser.error("a .mat file is read as the Graz data set, so give only one")
+            parser.error("these files are copies of the Graz data set, so give only one")
         options.graz, options.files = (trials or options.files)[0], []
+    for name in _given(options, *KEYWORDS):
+        if name not in _FOR_ANY_SOURCE and not options.files:
+            parser.error(f"--{name} applies only to recordings that are given as files")
     for misplaced, message in (
-        (
-            options.events and not options.files,
-            "--events applies only to recordings that MNE reads",
-        ),
         (options.runs and options.physionet is None, "--runs needs --physionet"),
         (options.path and options.physionet is None, "--path needs --physionet"),
     ):
         if misplaced:
             parser.error(message)
+    check_reading(options, parser)
+
+
+def check_reading(options: Namespace, parser: ArgumentParser) -> None:
+    """Check the options of `add_reading_arguments`, and give them the form of the keywords."""
     if options.events:
         if len(dict(options.events)) < len(set(options.events)):
             parser.error("--events gives one event two labels")
         options.events = dict(options.events)
+    for name in ("channels", "rename"):  # "C3,Cz,C4" is a list too
+        if (given := getattr(options, name)) is not None:
+            setattr(options, name, [each for text in given for each in text.split(",") if each])
+    if options.rename and any("=" in text for text in options.rename):
+        pairs = [text.rpartition("=")[::2] for text in options.rename]
+        if not all(map(all, pairs)) or len(dict(pairs)) < len(pairs):
+            parser.error("--rename takes names in order, or one OLD=NEW for each channel to rename")
+        options.rename = dict(pairs)
 
 
-def load_trials(options: Namespace) -> tuple[str, LabelledArray, np.ndarray]:
-    """What the data are, in words; the trials; and their labels."""
-    cutting = _given(options, "tmin", "tmax", "band")
+def reading_keywords(options: Namespace) -> dict[str, Any]:
+    """The keywords of `read_trials` that checked options give, in built-in types."""
+    return _given(options, *KEYWORDS)
+
+
+def load_trials(options: Namespace) -> tuple[str, LabelledArray, np.ndarray, pd.DataFrame]:
+    """What the data are, in words; the trials; their labels; and where each came from."""
     if options.files:
-        X, y = read_trials(options.files, events=options.events, **cutting)
-        return ", ".join(file.name for file in options.files), X, y
+        X, y, metadata = read_trials(
+            options.files, **reading_keywords(options), return_metadata=True
+        )
+        return ", ".join(file.name or str(file) for file in options.files), X, y, metadata
+    cutting = _given(options, "tmin", "tmax", "band")
     if options.physionet is not None:
-        X, y = load_physionet(options.physionet, **_given(options, "runs", "path"), **cutting)
-        return f"PhysioNet subject {options.physionet}", X, y
-    if options.graz is not None:
-        X, y = load_graz(options.graz)
-        cutting.setdefault("tmin", _GRAZ_CUE)
-        return "Graz (BCI Competition II, data set III)", _filter_and_crop(X, **cutting), y
-    X, y = make_motor_imagery(
-        _DEMO_TRIALS, ch_names=_DEMO_CHANNELS, duration=3.0, erd=0.55, random_state=options.seed
-    )
-    return "simulated motor imagery, not a real recording", _filter_and_crop(X, **cutting), y
+        source, cutting = (
+            f"PhysioNet subject {options.physionet}",
+            cutting | _given(options, "runs", "path"),
+        )
+        X, y, metadata = load_physionet(options.physionet, **cutting, return_metadata=True)
+    else:
+        if options.graz is not None:
+            source, (X, y) = "Graz (BCI Competition II, data set III)", load_graz(options.graz)
+            cutting.setdefault("tmin", GRAZ_CUE)
+        else:
+            source = "simulated motor imagery, not a real recording"
+            X, y = make_motor_imagery(
+                _DEMO_TRIALS,
+                ch_names=_DEMO_CHANNELS,
+                duration=3.0,
+                erd=0.55,
+                random_state=options.seed,
+            )
+        order = np.arange(len(y))
+        onsets = order * X.shape[-1] / X.sfreq  # end to end, as for any array of trials
+        metadata = pd.DataFrame(
+            {"file": source, **UNNAMED, "run": "0", "onset": onsets, "block": order}
+        )
+        X = _filter_and_crop(X, **cutting)
+    if options.channels:
+        picks = channel_indices(options.channels, X.coords, X.shape[1])
+        if len(set(picks)) < len(picks):
+            raise ValueError(f"--channels names a channel twice: {options.channels}.")
+        X = LabelledArray(X[:, picks], pick_channels(X.coords, picks))
+    return source, X, y, metadata
 
 
 def _event(text: str) -> tuple[str, str]:

@@ -64,6 +64,7 @@ def _unwrap_epochs(epochs: mne.BaseEpochs) -> tuple[np.ndarray, Coords]:
         ch_names=tuple(str(info["ch_names"][pick]) for pick in picks),
         tmin=float(epochs.tmin),
         positions=positions if any(positions) else None,
+        csd="csd" in epochs.get_channel_types(picks),
     )
     data = epochs.get_data(picks=picks, copy=False, verbose="error")
     return check_array(data, allow_nd=True, ensure_all_finite=False), coords
@@ -114,7 +115,12 @@ def check_same_clock(given: Coords, expected: Coords, given_as: str, expected_as
 
 
 def match_channels(
-    data: np.ndarray, given: Coords, expected: Coords, given_as: str, expected_as: str
+    data: np.ndarray,
+    given: Coords,
+    expected: Coords,
+    given_as: str,
+    expected_as: str,
+    cure: str = "Interpolate them, or leave them out everywhere.",
 ) -> np.ndarray:
     """``data`` with the channels of ``expected``, in that order, if both sides have names."""
     if given.ch_names is None or expected.ch_names is None or given.ch_names == expected.ch_names:
@@ -140,7 +146,7 @@ def match_channels(
             )
         raise ValueError(
             f"The channels differ: {expected_as} has {missing}, which {given_as} lacks or marks "
-            "as bad. Interpolate them, or leave them out everywhere."
+            f"as bad. {cure}"
         )
     return data[:, np.array(order)]
 

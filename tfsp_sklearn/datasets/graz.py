@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 import numpy as np
-from scipy.io import loadmat
+from scipy.io import loadmat, whosmat
 
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parameters import check_choice, check_number
-from tfsp_sklearn.datasets.files import PathLike, existing, reading
+from tfsp_sklearn.reading.files import PathLike, existing, reading
 
 _SFREQ = 128.0
 _CHANNELS = ("C3", "Cz", "C4")
@@ -61,6 +61,20 @@ def load_graz(
     trials, labels = zip(*(_take_part(variables, part, file) for part in parts), strict=True)
     data = np.concatenate(trials)[..., start:stop].astype(float, order="C")
     return LabelledArray(data, Coords(_SFREQ, _CHANNELS, start / _SFREQ)), np.concatenate(labels)
+
+
+def is_graz(path: Path) -> bool:
+    """Whether ``path`` is one of the competition's files, by its name or by what it holds."""
+    if path.name.lower() in (*_FILES, _LABELS_FILE):
+        return True
+    if path.suffix.lower() != ".mat":
+        return False
+    try:
+        shapes = {name: shape for name, shape, _ in whosmat(path.expanduser())}
+    except Exception:  # whichever reader gets it will say what is wrong
+        return False
+    layouts = {"X": 2 * _N_TRAIN, "x_train": _N_TRAIN}
+    return any(shapes.get(name) == (_N_TIMES, len(_CHANNELS), n) for name, n in layouts.items())
 
 
 def _mat_files(folder: Path) -> dict[str, Path]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mne.datasets.eegbci import load_data
@@ -11,8 +12,10 @@ from mne.datasets.eegbci import load_data
 from tfsp_sklearn.core.electrodes import usual_spelling
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
-from tfsp_sklearn.datasets.files import PathLike
-from tfsp_sklearn.datasets.trials import cut_file, join_files
+from tfsp_sklearn.reading.files import PathLike, warn
+from tfsp_sklearn.reading.joining import join_trials, trial_table
+from tfsp_sklearn.reading.request import Request
+from tfsp_sklearn.reading.trials import read_part
 
 _N_SUBJECTS = 109
 _EVENTS = {
@@ -31,7 +34,8 @@ def load_physionet(
     tmin: float = 0.0,
     tmax: float = 3.0,
     band: tuple[float, float] | None = None,
-) -> tuple[LabelledArray, np.ndarray]:
+    return_metadata: bool = False,
+) -> Any:
     """Load one subject's trials: 64 channels, 160 Hz, about 15 trials a run.
 
     Parameters
@@ -49,12 +53,16 @@ def load_physionet(
         Times of a trial's first and last sample, in seconds from the cue.
     band : (float, float), optional
         Pass band in hertz, applied to each whole run. ``(8, 32)`` gives MOABB's trials.
+    return_metadata : bool, default=False
+        Also return where each trial came from.
 
     Returns
     -------
     X : LabelledArray of shape (trial, 64, time)
         In volts.
     y : ndarray of str, shape (trial,)
+    metadata : DataFrame, if ``return_metadata``
+        As `read_trials` gives it.
     """
     if check_integer("subject", subject, at_least=1) > _N_SUBJECTS:
         raise ValueError(f"subject must be from 1 to {_N_SUBJECTS}, got {subject}.")
@@ -63,13 +71,24 @@ def load_physionet(
         raise ValueError(
             f"runs must be different numbers from 3 to 14 (1 and 2 have no task), got {runs!r}."
         )
-    files = {run: _find_or_download(subject, int(run), path) for run in chosen}
-    X, y = join_files([cut_file(files[run], _EVENTS[run], tmin, tmax, band) for run in chosen])
+    files = {run: find_or_download(subject, int(run), path) for run in chosen}
+    parts = [
+        replace(
+            read_part(file, Request(_EVENTS[run], tmin, tmax, band)),
+            origins={"subject": str(subject), "run": str(int(run))},
+        )
+        for run, file in files.items()
+    ]
+    X, y = join_trials(parts)
+    metadata, warnings = trial_table(parts, X)
+    for message in warnings:
+        warn(message)
     names = tuple(map(usual_spelling, X.ch_names or ()))
-    return LabelledArray(X, replace(X.coords, ch_names=names)), y
+    X = LabelledArray(X, replace(X.coords, ch_names=names))
+    return (X, y, metadata) if return_metadata else (X, y)
 
 
-def _find_or_download(subject: int, run: int, path: PathLike | None) -> Path:
+def find_or_download(subject: int, run: int, path: PathLike | None) -> Path:
     folder = f"S{subject:03d}"
     name = f"{folder}R{run:02d}.edf"
     if root := path or os.environ.get("TFSP_DATA"):

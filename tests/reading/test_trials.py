@@ -81,7 +81,7 @@ def test_events_name_their_own_classes_by_default(tmp_path):
 def test_stimulus_channel_gives_labels_and_only_good_eeg_is_kept(tmp_path):
     others = np.zeros((4, 2000))
     others[0, STARTS] = CODES
-    names, types = ["STI 014", "eye", "EOG-left", "Pz"], ["stim", "eog", "eeg", "eeg"]
+    names, types = ["STI 014", "eye", "EOG-left", "Pz"], ["stim", "eog", "eog", "eeg"]
     raw = make_raw(np.vstack([others, DATA]), names + NAMES, types + ["eeg"] * 3).crop(0.5)
     raw.info["bads"] = ["Pz"]
     assert_read(write(tmp_path / "both.fif", raw), {1: "left", 2: "right"})
@@ -152,7 +152,8 @@ def test_files_are_joined_by_channel_name(tmp_path):
 
 def test_each_file_may_hold_one_class(tmp_path):
     files = [write(tmp_path / f"{name}.fif", make_epochs()[name]) for name in EVENTS]
-    assert_read(files, rows=[0, 3, 1, 2])
+    with pytest.warns(UserWarning, match="The class goes with the file"):
+        assert_read(files, rows=[0, 3, 1, 2])
 
 
 @pytest.mark.parametrize(
@@ -176,7 +177,10 @@ def test_trials_on_a_bad_segment_or_a_gap_are_reported(tmp_path, description):
 
 def test_trials_beyond_the_recording_are_reported(tmp_path):
     file = write(tmp_path / "a.fif")
-    with pytest.warns(UserWarning, match=r"2 of 4 trials are left out \(2 reaching beyond"):
+    with (
+        pytest.warns(UserWarning, match="2 of 2 trials overlap"),
+        pytest.warns(UserWarning, match=r"2 of 4 trials are left out \(2 reaching beyond"),
+    ):
         X, y = read_trials(file, tmin=-2, tmax=8)
     assert (X.tmin, y.tolist()) == (-2, ["T2", "T2"])
     with pytest.raises(ValueError, match="4 of 4 trials"):

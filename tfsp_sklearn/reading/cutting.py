@@ -1,0 +1,191 @@
+"""Filtering, resampling and cutting, none of which crosses a gap."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import mne
+import numpy as np
+
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.parameters import check_below_nyquist
+from tfsp_sklearn.reading.channels import Selection
+from tfsp_sklearn.reading.events import Cues
+from tfsp_sklearn.reading.files import ReadError, require_memory, warn
+from tfsp_sklearn.reading.recording import Recording, Window
+from tfsp_sklearn.reading.request import Request
+from tfsp_sklearn.reading.spoiled import Flaws
+
+_SAME_RATE = 1e-6
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The trials of one recording, and which cues they belong to."""
+
+    X: LabelledArray
+    kept: np.ndarray  # indices among the cues
+    onsets: np.ndarray  # of the cues, in seconds
+
+
+def cut_trials(
+    recording: Recording, selection: Selection, cues: Cues, flaws: Flaws, request: Request
+) -> Cut:
+    """The trials in volts, without those that are spoiled or reach beyond their stretch."""
+    speed = recording.speed(selection.picks)
+    sfreq, n_times = (recording.sfreq or 0) * speed, round(recording.n_times * speed)
+    rate = request.resample or sfreq
+    if abs(rate / sfreq - 1) < _SAME_RATE:
+        rate = sfreq
+    if request.band:
+        check_below_nyquist("band", request.band[1], min(sfreq, rate))
+    tmin, tmax = _window(recording, request, sfreq)
+    first, length = round(tmin * sfreq), round(tmax * sfreq) - round(tmin * sfreq) + 1
+    if epochs := recording.epochs:
+        edges = np.arange(0, n_times + 1, epochs.length)
+        zeros = cues.places * epochs.length - round(epochs.tmin * sfreq)
+    else:
+        edges = stretch_edges(np.multiply(flaws.gaps, speed), n_times)
+        zeros = np.clip(cues.places * speed, -2.0 * n_times, 3.0 * n_times)
+    starts = np.round(zeros).astype(int) + first
+    spans = np.reshape(flaws.spans, (-1, 2)) * speed
+    kept = _keep_whole_trials(recording, cues, starts, length, edges, spans, flaws.cues)
+
+    new_first = round(tmin * rate)
+    shape = (len(kept), len(selection.picks), round(tmax * rate) - new_first + 1)
+    if epochs and request.tmax is None:
+        shape = (*shape[:2], max(1, round(length * rate / sfreq)))
+    is_processed = request.band is not None or rate != sfreq
+    working = np.diff(edges).max() * (1 + 2 * (rate != sfreq) * rate / sfreq) * is_processed
+    require_memory(recording.path, 8.0 * shape[1] * (float(shape[0]) * shape[2] + working))
+    X = np.empty(shape)
+    window, volts = recording.open(selection.picks), np.nan_to_num(selection.volts, nan=1.0)
+    if is_processed:
+        for begin, data, inside in _stretches(window, edges, starts[kept], length):
+            data = _process(data, sfreq, request.band, rate)
+            for trial in inside:
+                start = round((zeros[kept[trial]] - begin) * rate / sfreq) + new_first
+                start = starts[kept[trial]] - begin if rate == sfreq else start
+                # Rounding to the new rate can put a trial's edge a sample past the stretch's.
+                samples = np.arange(start, start + shape[2])
+                np.multiply(data.take(samples, axis=1, mode="clip"), volts[:, None], out=X[trial])
+    else:
+        for trial, start in enumerate(starts[kept]):
+            np.multiply(window(start, start + length), volts[:, None], out=X[trial])
+    onsets = np.round(zeros[kept]) / sfreq
+    if epochs and epochs.onsets is not None:
+        onsets = epochs.onsets[cues.places[kept].astype(int)]
+    _refuse_missing_values(recording, selection, X, onsets)
+    coords = replace(selection.coords, sfreq=float(rate), tmin=new_first / rate)
+    return Cut(LabelledArray(X, coords), kept, onsets)
+
+
+def stretch_edges(gaps: np.ndarray, n_times: int) -> np.ndarray:
+    """The first sample of each stretch between gaps, and then ``n_times``."""
+    # EEGLAB puts a boundary half a sample before the stretch that it starts.
+    firsts = np.floor(np.clip(np.nan_to_num(gaps), 0, n_times) + 0.51).astype(int)
+    return np.union1d(firsts, [0, n_times])
+
+
+def _window(recording: Recording, request: Request, sfreq: float) -> tuple[float, float]:
+    """Times of a trial's first and last sample."""
+    path, epochs = recording.path, recording.epochs
+    begin = round(epochs.tmin * sfreq) / sfreq if epochs else 0.0
+    end = begin + (epochs.length - 1) / sfreq if epochs else np.inf
+    tmin = begin if request.tmin is None else request.tmin
+    tmax = end if request.tmax is None else request.tmax
+    if tmin >= tmax:
+        raise ValueError(f"tmax must be after tmin, got tmin={tmin:g} and tmax={tmax:g}.")
+    if not epochs:
+        duration = (recording.n_times - 1) / (recording.sfreq or sfreq)
+        if max(tmax - tmin, abs(tmin)) > duration:
+            raise ReadError(
+                f"{path} lasts {duration:g} s, too short for trials from tmin={tmin:g} to "
+                f"tmax={tmax:g}. Both are in seconds."
+            )
+        return tmin, tmax
+    # Epochs "from 0 to 4 s" often stop one sample before 4 s.
+    if not begin - 0.5 / sfreq <= tmin <= end or not begin <= tmax <= end + 1.5 / sfreq:
+        raise ReadError(
+            f"The epochs of {path} last from {begin:g} to {end:g} s. Keep tmin={tmin:g} and "
+            f"tmax={tmax:g} within that."
+        )
+    return max(tmin, begin), min(tmax, end)
+
+
+def _keep_whole_trials(
+    recording: Recording,
+    cues: Cues,
+    starts: np.ndarray,
+    length: int,
+    edges: np.ndarray,
+    spans: np.ndarray,
+    rejected: list[float],
+) -> np.ndarray:
+    """Indices of the trials that can be used; a warning counts the others."""
+    stops = starts + length
+    beyond = (starts < 0) | (stops > edges[-1])
+    spoiled = cues.in_gap | (edges.searchsorted(starts, "right") != edges.searchsorted(stops))
+    for begin, end in spans.round(3):
+        spoiled |= (begin < stops) & ((end > starts) | (begin >= starts))
+    lost = {
+        "reaching beyond the recording": beyond,
+        "marked as rejected": (is_rejected := np.isin(cues.places, rejected)) & ~beyond,
+        "on a bad segment or a gap": spoiled & ~beyond & ~is_rejected,
+    }
+    kept = np.flatnonzero(~(beyond | spoiled | is_rejected))
+    if len(kept) < len(starts):
+        causes = ", ".join(f"{which.sum()} {cause}" for cause, which in lost.items() if which.any())
+        loss = (
+            f"{recording.path}: {len(starts) - len(kept)} of {len(starts)} trials are left out "
+            f"({causes})."
+        )
+        if not len(kept):
+            raise ReadError(f"{loss} Check tmin and tmax.")
+        warn(loss)
+    return kept
+
+
+def _stretches(
+    window: Window, edges: np.ndarray, starts: np.ndarray, length: int
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """The first sample, the samples and the trials of each stretch that has trials."""
+    for begin, end in pairwise(edges):
+        if not len(inside := np.flatnonzero((starts >= begin) & (starts < end))):
+            continue
+        data = window(begin, end)
+        # A filter would spread a missing value over the stretch, so that is a gap as well.
+        missing = np.flatnonzero(~np.isfinite(data.sum(axis=0)))
+        bounds, offsets = np.r_[-1, missing, end - begin], starts[inside] - begin
+        pieces = bounds.searchsorted(offsets)
+        for piece in np.unique(pieces):
+            here = pieces == piece
+            first, last = bounds[piece - 1] + 1, max(bounds[piece], offsets[here].max() + length)
+            yield begin + first, data[:, first:last].copy() if len(missing) else data, inside[here]
+
+
+def _process(
+    data: np.ndarray, sfreq: float, band: tuple[float, float] | None, rate: float
+) -> np.ndarray:
+    with mne.use_log_level("error"), np.errstate(all="ignore"):
+        if band:
+            low, high = band
+            data = mne.filter.filter_data(data, sfreq, low or None, high, method="iir", copy=False)
+        if rate != sfreq:
+            data = mne.filter.resample(data, up=rate, down=sfreq, npad="auto")
+    return data
+
+
+def _refuse_missing_values(
+    recording: Recording, selection: Selection, X: np.ndarray, onsets: np.ndarray
+) -> None:
+    with np.errstate(all="ignore"):
+        wrong = np.argwhere(~np.isfinite(X.sum(axis=2)))
+    if len(wrong):
+        trial, channel = wrong[0]
+        raise ReadError(
+            f"{recording.path} has {'NaN' if np.isnan(X[trial, channel]).any() else 'infinity'} in "
+            f"trial {trial} (at {onsets[trial]:g} s), channel "
+            f"{recording.names[selection.picks[channel]]!r}. Leave that channel out with channels "
+            "(--channels), or change tmin and tmax."
+        )

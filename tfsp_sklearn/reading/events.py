@@ -1,0 +1,196 @@
+"""The events of a recording, and which of them start trials of which class."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from tfsp_sklearn.reading.files import ReadError, listed, quoted, warn
+from tfsp_sklearn.reading.recording import MARKER, Marks, Recording
+from tfsp_sklearn.reading.request import Request
+from tfsp_sklearn.reading.spoiled import flaws
+from tfsp_sklearn.reading.triggers import code_marks
+
+_SUMMED_TRIGGERS = ("STI101", "STI 014")  # beside them, a FIF file has a channel for each bit
+_AFTER_ANNOTATIONS = 10
+
+
+@dataclass(frozen=True)
+class Cues:
+    """Where trials start, in order, and their labels."""
+
+    places: np.ndarray
+    labels: np.ndarray
+    in_gap: np.ndarray
+
+
+def find_sources(recording: Recording, request: Request) -> list[Marks]:
+    """The sources of events that may be used, best first: ``marker`` alone if it is given."""
+    zero_counts = "0" in (request.events or ())
+    if request.marker is not None:
+        return [_named_source(recording, request.marker, zero_counts)]
+    sources = [marks for marks in recording.marks if marks.rank is not None]
+    done = {marks.source for marks in recording.marks}
+    channels = sorted(
+        enumerate(recording.channels), key=lambda each: each[1].name not in _SUMMED_TRIGGERS
+    )
+    for rank, (index, channel) in enumerate(channels, _AFTER_ANNOTATIONS):
+        is_source = channel.kind == MARKER and channel.name not in done and not recording.epochs
+        if is_source and (marks := _from_channel(recording, index, zero_counts)):
+            sources.append(replace(marks, rank=rank))
+    return sorted((marks for marks in sources if marks.names), key=lambda marks: marks.rank or 0)
+
+
+def _named_source(recording: Recording, marker: str, zero_counts: bool) -> Marks:
+    for spell in (str, lambda name: name.casefold().strip()):
+        for marks in recording.marks:
+            if spell(marks.source) == spell(marker):
+                return replace(marks, rank=0)
+        for index, name in enumerate([] if recording.epochs else recording.names):
+            if spell(name) == spell(marker):
+                if (found := _from_channel(recording, index, zero_counts)) is None:
+                    raise ReadError(
+                        f"In {recording.path}, marker {marker!r} is a signal, not a series of "
+                        f"codes. {holdings(recording)}"
+                    )
+                return found
+    raise ReadError(f"{recording.path} has no marker {marker!r}. {holdings(recording)}")
+
+
+def _from_channel(recording: Recording, index: int, zero_counts: bool) -> Marks | None:
+    channel = recording.channels[index]
+    sfreq = recording.sfreq and recording.sfreq * channel.speed
+    marks = code_marks(channel.name, recording.whole([index])[0], sfreq, zero_counts=zero_counts)
+    return marks and replace(marks, places=marks.places / channel.speed)
+
+
+def holdings(recording: Recording) -> str:
+    """What ``marker`` could name, as a sentence."""
+    others = [marks.source for marks in recording.marks if marks.names]
+    others = [source for source in others if source not in recording.names]
+    return (
+        f"It holds the channels {quoted(recording.names)}"
+        + (f", and also {quoted(others)}" if others else "")
+        + ". Name the one that has the cues with marker (--marker)."
+    )
+
+
+def matching(request: str, names: Iterable[str]) -> set[str]:
+    """The names that ``request`` means: itself, and those that have it between slashes.
+
+    Spaces do not count, so "S1" finds BrainVision's "Stimulus/S  1". Case counts only if some
+    name has the request's own.
+    """
+    names = set(names)
+    return {name for name in names if _tags(request) <= _tags(name)} or _in_any_case(request, names)
+
+
+def _in_any_case(request: str, names: set[str]) -> set[str]:
+    return {name for name in names if _tags(request.casefold()) <= _tags(name.casefold())}
+
+
+@lru_cache(maxsize=4096)
+def _tags(name: str) -> frozenset[str]:
+    tags = "".join(unicodedata.normalize("NFC", name).split()).split("/")
+    return frozenset(re.sub(r"^(-?\d+)\.0+$", r"\1", tag) for tag in tags)
+
+
+def cue_names(recording: Recording, marks: Marks) -> list[str]:
+    """The name of each event that is no mark of a gap or of spoiled data."""
+    flawed = flaws(recording, marks)
+    return [name for name in marks.names if name not in flawed]
+
+
+def choose_cues(
+    recording: Recording, sources: list[Marks], wanted: Mapping[str, str] | None
+) -> Cues:
+    """The trials that ``wanted`` asks for, or else one for each event of the best source."""
+    chosen: list[tuple[Marks, dict[str, str]]] = []
+    if wanted is None:
+        if usable := [marks for marks in sources if cue_names(recording, marks)]:
+            marks = _best(recording, usable, "Events")
+            chosen.append((marks, {name: name for name in cue_names(recording, marks)}))
+    else:
+        for request in wanted:
+            if usable := [marks for marks in sources if _meant(recording, marks, request, wanted)]:
+                marks = _best(recording, usable, f"Events {request!r}")
+                meant = _meant(recording, marks, request, wanted)
+                chosen.append((marks, dict.fromkeys(meant, wanted[request])))
+                _warn_of_other_case(recording, marks, request, wanted)
+    return _in_order(recording, chosen)
+
+
+def _meant(recording: Recording, marks: Marks, request: str, wanted: Iterable[str]) -> set[str]:
+    """The matching names, but for those that a fuller request claims, as "left/blink" does."""
+    names = set(marks.names)
+    meant = matching(request, names)
+    for other in wanted:
+        if _tags(request) < _tags(other):
+            meant -= matching(other, names)
+    return meant
+
+
+def _warn_of_other_case(
+    recording: Recording, marks: Marks, request: str, wanted: Iterable[str]
+) -> None:
+    names = set(marks.names)
+    if missed := _in_any_case(request, names).difference(*(matching(r, names) for r in wanted)):
+        warn(
+            f"{recording.path} has {quoted(sorted(missed))} as well as {request!r}. If they are "
+            "the same event, add them to events (--events)."
+        )
+
+
+def _best(recording: Recording, sources: list[Marks], what: str) -> Marks:
+    best, *rivals = [marks for marks in sources if marks.rank == sources[0].rank]
+    if any(m.names != best.names or not np.array_equal(m.places, best.places) for m in rivals):
+        choices = "; ".join(f"{m.source!r} has {counted(m.names)}" for m in (best, *rivals))
+        raise ReadError(
+            f"{what} are in several places in {recording.path}: {choices}. Choose one with "
+            "marker (--marker)."
+        )
+    return best
+
+
+def _in_order(recording: Recording, chosen: list[tuple[Marks, dict[str, str]]]) -> Cues:
+    cues: dict[tuple[float, bool, int], str] = {}
+    repeats: Counter[tuple[str, float]] = Counter()
+    for marks, labels in chosen:
+        in_gap = np.broadcast_to(marks.in_gap, len(marks.names))
+        for index, (place, name) in enumerate(zip(marks.places, marks.names, strict=True)):
+            if (label := labels.get(name)) is None:
+                continue
+            # Cues in a gap have no sample of their own, but each is a trial that is lost.
+            key = (place, True, index) if in_gap[index] else (place, False, 0)
+            if cues.setdefault(key, label) != label:
+                raise ReadError(
+                    f"In {recording.path}, one trial would be both {cues[key]!r} and {label!r}. "
+                    f"Choose events (--events) that do not coincide; {describe(marks.names)}."
+                )
+            repeats[name, place] += not in_gap[index]
+    if twice := sum(count > 1 for count in repeats.values()):
+        warn(f"{recording.path}: {twice} cue(s) are given twice. Each makes one trial.")
+    keys = sorted(cues)
+    return Cues(
+        np.array([key[0] for key in keys]),
+        np.array([cues[key] for key in keys]),
+        np.array([key[1] for key in keys], dtype=bool),
+    )
+
+
+def counted(names: list[str]) -> str:
+    """The names with their counts, the commonest if they are many."""
+    counts = Counter(names).most_common()
+    shown = sorted(counts[:30]) + counts[30:]
+    return listed([f"{name[:80]!r} ({count})" for name, count in shown])
+
+
+def describe(names: list[str]) -> str:
+    """The events found and how often, as a clause for an error message."""
+    if not names:
+        return "no cue is marked, for no annotation or stimulus channel marks any event"
+    return f"the events found are {counted(names)}"

@@ -1,0 +1,89 @@
+"""Errors and warnings that name the file and the cause."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tfsp_sklearn.core.memory import available_bytes
+
+PathLike = str | os.PathLike[str]
+
+_MISSING_PACKAGE = re.compile(r"pip install (\S+)")
+_MOST_LISTED = 30
+_TOO_LARGE = "Keep fewer channels (--channels), split the file, or allow more memory."
+PASS_AN_ARRAY = (
+    "Or load the trials yourself, and pass them as an array (trial, channel, time): "
+    "make_decoder(name, sfreq=..., ch_names=...).fit(X, y). For the command, save them with "
+    "numpy.savez('trials.npz', X=X, y=y, sfreq=sfreq, ch_names=ch_names)."
+)
+
+
+class ReadError(ValueError):
+    """An error whose message already names the file, the cause and the cure."""
+
+
+def existing(path: PathLike) -> Path:
+    """``path`` with ``~`` expanded, or an error if nothing is there."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist. Check the path.")
+    return path
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+def listed(items: list[str]) -> str:
+    """``items`` for a message, cut short if they are many."""
+    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more
+
+
+def quoted(names: list[str]) -> str:
+    return listed([repr(name) for name in names])
+
+
+def require_memory(path: Path, n_bytes: float) -> None:
+    """Refuse a file that would take ``n_bytes`` of memory, if there are fewer."""
+    if n_bytes > (available := available_bytes()):
+        raise ReadError(
+            f"{path} is too large for memory: it needs about {n_bytes / 1e6:,.0f} MB, and "
+            f"{available / 1e6:,.0f} MB are available. {_TOO_LARGE}"
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a reader raises into an error that names ``path``."""
+    try:
+        yield
+    except (ReadError, Warning):
+        raise
+    except MemoryError as error:
+        raise ReadError(f"{path} is too large for memory. {_TOO_LARGE}") from error
+    except EOFError as error:
+        raise ReadError(
+            f"{path} is truncated or damaged: {error}. Copy or export it again."
+        ) from error
+    except Exception as error:  # a parser that meets a damaged file can raise anything
+        if package := _missing_package(error):
+            raise ImportError(
+                f"Reading {path} needs the package {package}: pip install {package}"
+            ) from error
+        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        if "out of memory" in cause:  # pandas has no class for it
+            raise ReadError(f"{path} is too large for memory. {_TOO_LARGE}") from error
+        raise ReadError(
+            f"{path} cannot be read ({cause}). Check that it is complete, and of the format "
+            "that its extension says."
+        ) from error
+
+
+def _missing_package(error: Exception) -> str | None:
+    if match := _MISSING_PACKAGE.search(str(error)):
+        return match[1]
+    return error.name if isinstance(error, ModuleNotFoundError) else None

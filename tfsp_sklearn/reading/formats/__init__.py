@@ -1,0 +1,1 @@
+"""A small reader for each format. All return a ``Recording``; ``choice`` picks among them."""

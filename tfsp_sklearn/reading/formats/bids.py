@@ -1,0 +1,151 @@
+"""BIDS: finding the recordings of a folder, and what their sidecars say of them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from tfsp_sklearn.core.electrodes import find_channel
+from tfsp_sklearn.reading.files import ReadError, quoted, reading, warn
+from tfsp_sklearn.reading.recording import EEG, MARKER, Clock, Recording
+from tfsp_sklearn.reading.request import Request
+from tfsp_sklearn.reading.text import as_numbers, read_sidecar
+from tfsp_sklearn.reading.units import volts_per
+
+_RECORDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf", ".xdf", ".cnt")
+_PLACES = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
+_SCALED_BY_MNE = (".set", ".fif", ".gdf", ".cnt")
+_EVENT_RANKS = {"trial_type": -2, "value": -1}  # before the file's own events
+
+
+def entities(path: Path) -> dict[str, str]:
+    """The subject, session, task, run and so on that a file's name states."""
+    if not path.name.startswith(("sub-", "ses-", "task-", "acq-", "run-")):
+        return {}
+    from mne_bids import get_entities_from_fname
+
+    found = get_entities_from_fname(path.name, on_error="ignore", verbose="error")
+    return {name: value for name, value in found.items() if value}
+
+
+def origins(path: Path) -> dict[str, str]:
+    return {k: v for k, v in entities(path).items() if k in ("subject", "session", "run")}
+
+
+def recordings_in(path: Path) -> list[Path]:
+    """The recordings of a BIDS folder, or of a subject's or session's; a file is its own."""
+    if not path.is_dir() or path.suffix.lower() in (".mff", ".ds", ".mefd"):
+        return [path]
+    found = [file for place in _PLACES for file in path.glob(f"{place}sub-*_eeg.*")]
+    if not (found := [file for file in found if file.suffix.lower() in _RECORDINGS]):
+        raise ReadError(
+            f"{path} cannot be read: it is a folder, and has no BIDS recording such as "
+            "sub-01/eeg/sub-01_task-imagery_eeg.edf. Name the files in it."
+        )
+    return sorted(found, key=lambda file: [value.zfill(9) for value in entities(file).values()])
+
+
+def _label(text: str) -> str:
+    """The same for 2, "02" and "sub-02"."""
+    label = text.rpartition("-")[2].casefold()
+    return label.lstrip("0") if label.isdecimal() else label
+
+
+def choose(files: list[Path], request: Request) -> list[Path]:
+    """Those of ``files`` that are of the subjects, sessions and tasks asked for."""
+    for entity in ("subject", "session", "task"):
+        if (wanted := getattr(request, f"{entity}s")) is None:
+            continue
+        stated = [entities(file).get(entity) for file in files]
+        found = {_label(value): value for value in stated if value}
+        if not wanted or (missing := [each for each in wanted if _label(each) not in found]):
+            there = f"are {quoted(list(found.values()))}" if found else "are named only in BIDS"
+            asked = quoted(missing) if wanted else "given"
+            raise ReadError(f"There is no {entity} {asked}: the {entity}s {there}.")
+        labels = set(map(_label, wanted))
+        files = [
+            f for f, value in zip(files, stated, strict=True) if value and _label(value) in labels
+        ]
+    return files
+
+
+def _sidecar(path: Path, kind: str) -> Path | None:
+    """The nearest table whose name states nothing that the recording's does not."""
+    ours, folders = entities(path), list(path.absolute().parents)[:4]
+    roots = [i for i, each in enumerate(folders) if (each / "dataset_description.json").exists()]
+    for folder in folders[: roots[0] + 1 if roots else 1]:
+        fitting = [
+            file
+            for file in folder.iterdir()
+            if f"_{file.name.lower()}".endswith(f"_{kind}.tsv")
+            if entities(file) or file.name.lower() == f"{kind}.tsv"
+            if entities(file).items() <= ours.items()
+        ]
+        if fitting:
+            return max(fitting, key=lambda file: len(entities(file)))
+    return None
+
+
+def apply_sidecars(recording: Recording) -> None:
+    """Let the sidecars of a BIDS file decide its types, bad channels, units and events."""
+    if "subject" not in entities(recording.path):
+        return
+    for kind, apply in (("channels", _apply_channels), ("events", _apply_events)):
+        if sidecar := _sidecar(recording.path, kind):
+            with reading(sidecar):
+                apply(recording, sidecar)
+
+
+def _apply_channels(recording: Recording, sidecar: Path) -> None:
+    table, names = read_sidecar(sidecar, "name"), recording.names
+    if "type" not in table:
+        raise ReadError(f"{sidecar} has no column 'type', only {quoted(list(table))}. Add it.")
+    unknown, disputed, listed = [], [], set()
+    for row in range(len(table["name"])):
+        cell = {column: values.iloc[row] for column, values in table.items()}
+        if (index := find_channel(cell["name"], names)) is None:
+            unknown.append(cell["name"])
+            continue
+        channel, kind, unit = recording.channels[index], cell["type"].lower(), cell.get("units", "")
+        if (status := cell.get("status", "").lower()) not in ("good", "bad", ""):
+            raise ReadError(f"{sidecar} gives {channel.name!r} the status {status!r}: good or bad?")
+        channel.kind = {"trig": MARKER, "eeg": EEG, "": channel.kind}.get(kind, kind)
+        channel.bad = status == "bad" if status else channel.bad
+        if volts_per(unit) and recording.path.suffix.lower() not in _SCALED_BY_MNE:
+            if channel.kind == EEG and volts_per(channel.unit) not in (None, volts_per(unit)):
+                disputed.append(f"{unit!r}, and the recording says {channel.unit!r}")
+            channel.unit = unit
+        listed.add(index)
+    if unlisted := [name for index, name in enumerate(names) if index not in listed]:
+        if unknown:
+            warn(
+                f"{sidecar} lists {quoted(unknown)}, but the recording has {quoted(unlisted)}, so "
+                "their types and statuses are not applied. Make the names agree."
+            )
+    if disputed:
+        warn(f"{sidecar} gives the unit {disputed[0]}. The sidecar decides; correct the wrong one.")
+
+
+def _apply_events(recording: Recording, sidecar: Path) -> None:
+    table = read_sidecar(sidecar, "onset")
+    onsets = as_numbers(table["onset"])
+    spans = as_numbers(table.get("duration", table["onset"].str[:0]))
+    for column, numbers in (("onset", onsets), ("duration", spans)):
+        if column in table and len(
+            wrong := table[column][~np.isfinite(numbers) & (table[column] != "")]
+        ):
+            raise ReadError(
+                f"{sidecar} has the {column} {wrong.iloc[0]!r}, not a number of seconds."
+            )
+    if untimed := np.count_nonzero(np.isnan(onsets)):
+        warn(f"{sidecar}: {untimed} event(s) have no onset, and are left out.")
+    if recording.epochs or not recording.sfreq:
+        return
+    edges, period = np.array([0, recording.n_times]), np.array([1 / recording.sfreq])
+    clock = recording.clock or Clock(edges, np.zeros(1), period)
+    for column in [name for name in table if name not in ("onset", "duration", "sample")]:
+        kept = (table[column] != "").to_numpy() & ~np.isnan(onsets)
+        marks = clock.place(
+            column, table[column][kept].tolist(), onsets[kept], np.nan_to_num(spans[kept])
+        )
+        marks.rank = _EVENT_RANKS.get(column)
+        recording.marks.append(marks)

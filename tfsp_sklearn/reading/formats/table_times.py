@@ -1,0 +1,96 @@
+"""The rate and the gaps that a table's column of times shows."""
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tfsp_sklearn.reading.files import ReadError, warn
+from tfsp_sklearn.reading.stamps import RATE_TOLERANCE, fit_clock, mean_period
+from tfsp_sklearn.reading.text import as_numbers
+
+_SLOWEST = 20.0  # hertz
+_SHORTEST_GAP = 0.1  # seconds; a computer's stamps are too rough to show less
+_USUAL_RATES = np.array([100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
+_SECONDS = {"s|secs?|seconds?": 1.0, "ms|millis(econds?)?": 1e-3, "[uµμ]s": 1e-6, "ns": 1e-9}
+
+
+def rate_and_gaps(
+    path: Path, name: str, column: pd.Series, stated: float | None, given: float | None
+) -> tuple[float | None, list[float]]:
+    """The rate, from the file's title, from the user or else from the stamps; and the gaps."""
+    sfreq = stated or given
+    stamps = _in_seconds(name, column, sfreq)
+    if stamps is None:
+        return sfreq, []
+    clock = fit_clock(stamps, _SHORTEST_GAP)
+    if not mean_period(clock) > 0:
+        return sfreq, []
+    measured, gaps = 1 / mean_period(clock), clock.edges[1:-1].tolist()
+    if measured < _SLOWEST:
+        raise ReadError(
+            f"By its time stamps, {path} has {measured:.3g} row(s) a second, which is too slow to "
+            "be EEG. Export the raw samples, not band powers or averages."
+        )
+    if given and abs(given / measured - 1) < RATE_TOLERANCE:
+        sfreq = given
+    # The stamps of a short stretch are too rough to tell a rate to one part in a hundred.
+    residuals = stamps[: clock.edges[1]] - clock.periods[0] * np.arange(clock.edges[1])
+    doubt = np.ptp(residuals) * measured / np.diff(clock.edges).max()
+    if sfreq is None:
+        usual = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]
+        for sfreq in (float(usual), float(round(measured)), round(measured, 3)):
+            if abs(sfreq / measured - 1) <= (RATE_TOLERANCE if doubt > 1e-4 else 1e-4):
+                break
+    elif abs(sfreq / measured - 1) > RATE_TOLERANCE + min(doubt, 0.05):
+        warn(
+            f"{path}: its time stamps give a rate of {measured:.4g} Hz, not {sfreq:g} Hz. Rows are "
+            f"taken as consecutive samples. If the stamps are right, give sfreq={measured:.4g} "
+            "(--sfreq)."
+        )
+    if forward := np.count_nonzero(stamps[clock.edges[1:-1]] > stamps[clock.edges[1:-1] - 1]):
+        warn(
+            f"{path}: its time stamps jump ahead {forward} time(s), so samples are missing at "
+            "that rate. No trial or filter crosses a jump."
+        )
+    return sfreq, gaps
+
+
+def _in_seconds(name: str, column: pd.Series, sfreq: float | None) -> np.ndarray | None:
+    """The stamps; ``None`` if they are incomplete, or nothing tells their unit."""
+    if len(column) < 3:
+        return None
+    if np.isnan(as_numbers(column[:3])).all():
+        return _from_dates(column)
+    stamps = as_numbers(column)
+    if not np.isfinite(stamps).all() or not 0 < np.ptp(stamps) < 1e20:
+        return None
+    steps = np.diff(stamps[:5000])
+    step = float(np.mean(np.sort(steps[steps >= 0])[:-1] if (steps > 0).sum() > 1 else 0))
+    for spelling, seconds in _SECONDS.items():
+        is_named = re.search(rf"(?<![a-z])({spelling})\s*$", name, re.IGNORECASE)
+        if is_named or 1e9 < stamps[0] * seconds < 4e9:  # or a Unix time
+            return (stamps - stamps[0]) * seconds
+    if sfreq and step > 0:
+        units = np.array([*_SECONDS.values(), *([1 / sfreq] if np.median(steps) == 1 else [])])
+        return stamps * units[np.abs(np.log(units * step * sfreq)).argmin()]
+    return stamps if 0 < step < 1 / _SLOWEST else None
+
+
+def _from_dates(column: pd.Series) -> np.ndarray | None:
+    text = column.astype(str).str.replace(r"(?<=:\d\d),", ".", regex=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of guessing the format
+        if re.fullmatch(r"\d+:\d\d:[\d.]+", text.iloc[0].strip()):
+            times = pd.to_timedelta(text, errors="coerce")
+        elif (
+            (times := pd.to_datetime(text, errors="coerce", utc=True, format="ISO8601"))
+            .isna()
+            .any()
+        ):
+            if pd.isna(pd.to_datetime(text.iloc[0], errors="coerce", utc=True)):
+                return None
+            times = pd.to_datetime(text, errors="coerce", utc=True)
+    return None if times.isna().any() else (times - times.iloc[0]).dt.total_seconds().to_numpy()

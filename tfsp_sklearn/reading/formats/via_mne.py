@@ -1,0 +1,185 @@
+"""What MNE reads as it is: FIF, Neuroscan and the rarer formats."""
+
+import inspect
+import re
+import shutil
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
+import numpy as np
+
+from tfsp_sklearn.core.inputs import position_of
+from tfsp_sklearn.reading.files import PASS_AN_ARRAY, ReadError, require_memory, warn
+from tfsp_sklearn.reading.recording import (
+    EEG,
+    Channel,
+    Epochs,
+    Marks,
+    Recording,
+    Window,
+    epochs_in_memory,
+)
+from tfsp_sklearn.reading.request import Request
+
+ANNOTATIONS = "annotations"
+
+# MNE tells these cases apart by their wording alone.
+_BROKEN_FIF = "FIF tag directory missing|Invalid tag with only"
+_HARMLESS = re.compile(
+    r"naming conventions|Limited \d+ annotation|different \w+pass filters|Highpass cutoff"
+    "|meas(urement)? date|patient information|'boundary' events|names are not unique"
+    "|not evenly divisible|No coordinate information|Not setting position"
+)
+_SHARED_EXTENSIONS = (".dat", ".data", ".bin", ".eeg", ".asc", ".hdr", ".raw")
+_FORMATS = "EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, CSV, BCI2000, Neuroscan, .mat or .npz"
+_LARGEST_STEP = 5e-3  # volts from one sample to the next, on average
+
+
+@contextmanager
+def mne_notes(path: Path, truncation: str = _BROKEN_FIF, ignored: str = "$^") -> Iterator[None]:
+    """Pass on MNE's warnings if they matter, and refuse a file that they show is cut short."""
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        yield
+    notes = [str(w.message) for w in caught if w.category in (RuntimeWarning, UserWarning)]
+    if any(re.search(truncation, note) for note in notes):
+        raise EOFError("its end is missing")
+    for note in notes:
+        if not _HARMLESS.search(note) and not re.search(ignored, note):
+            warn(f"{path}: {note}")
+
+
+def require_room(path: Path, n_channels: int, n_times: int, request: Request) -> None:
+    """Refuse a recording whose wanted channels would not fit in memory."""
+    require_memory(path, 8.0 * min(n_channels, len(request.channels or ()) or n_channels) * n_times)
+
+
+def _channels(info: mne.Info) -> list[Channel]:
+    return [
+        Channel(
+            channel["ch_name"],
+            unit="V",
+            kind=None if kind == EEG else kind,
+            bad=channel["ch_name"] in info["bads"],
+            position=position_of(channel) if kind in (EEG, "csd") else None,
+        )
+        for channel, kind in zip(info["chs"], info.get_channel_types(), strict=True)
+    ]
+
+
+def from_raw(path: Path, raw: mne.io.BaseRaw, request: Request) -> Recording:
+    """The recording of a ``Raw``, which need not be loaded."""
+    sfreq, notes = float(raw.info["sfreq"]), raw.annotations
+    require_room(path, len(raw.ch_names), raw.n_times, request)
+
+    def open_channels(picks: Sequence[int]) -> Window:
+        with mne_notes(path):
+            if raw.info["projs"] and not raw.proj:  # as cutting with MNE would
+                data = raw.copy().pick(picks).load_data().apply_proj(verbose="error").get_data()
+            else:
+                data = raw.get_data(list(picks))
+        return lambda start, stop: data[:, start:stop]
+
+    marks = Marks(
+        ANNOTATIONS,
+        [str(name) for name in notes.description],
+        (notes.onset - raw.first_time) * sfreq,
+        np.nan_to_num(notes.duration) * sfreq,
+    )
+    return Recording(path, _channels(raw.info), sfreq, raw.n_times, open_channels, [marks])
+
+
+def from_epochs(path: Path, epochs: mne.BaseEpochs, marks: list[Marks]) -> Recording:
+    """The recording of loaded ``Epochs``."""
+    data, sfreq = epochs.get_data(copy=False), float(epochs.info["sfreq"])
+    samples = epochs.events[:, 0]
+    # Epochs that were made from an array are merely counted.
+    onsets = samples / sfreq if np.diff(samples).max(initial=0) > 1 else None
+    return Recording(
+        path,
+        _channels(epochs.info),
+        sfreq,
+        len(data) * data.shape[-1],
+        epochs_in_memory(data),
+        marks,
+        epochs=Epochs(data.shape[-1], float(epochs.tmin), onsets),
+    )
+
+
+def read_fif(path: Path, request: Request) -> Recording:
+    if path.suffix.lower() == ".gz" != path.suffix:  # MNE unpacks only the lower-case spelling
+        with TemporaryDirectory() as folder, mne_notes(path):
+            copy = Path(shutil.copyfile(path, Path(folder, path.name.lower())))
+            return _read_fif(copy, request, preload=True)
+    with mne_notes(path):
+        return _read_fif(path, request, preload=False)
+
+
+def _read_fif(path: Path, request: Request, preload: bool) -> Recording:
+    try:
+        return from_raw(path, mne.io.read_raw_fif(path, preload=preload), request)
+    except ValueError as error:
+        if "No raw data in" not in str(error):
+            raise
+    require_memory(path, 3 * path.stat().st_size)
+    epochs = mne.read_epochs(path)
+    names = {code: str(name) for name, code in epochs.event_id.items()}
+    places = np.arange(len(epochs), dtype=float)
+    marks = [Marks("events", [names[code] for code in epochs.events[:, 2]], places)]
+    if epochs.metadata is not None:
+        for column, values in epochs.metadata.items():
+            marks.append(Marks(str(column), [str(value) for value in values], places, rank=None))
+    return from_epochs(path, epochs, marks)
+
+
+def read_neuroscan(path: Path, request: Request) -> Recording:
+    with path.open("rb") as file:
+        if file.read(4) in (b"RIFF", b"RF64"):  # ANT Neuro uses the same extension
+            with mne_notes(path):
+                return from_raw(path, mne.io.read_raw_ant(path), request)
+    with mne_notes(path, truncation="larger than file size"):
+        recording = from_raw(path, _open_neuroscan(path), request)
+    for channel in recording.channels:
+        channel.position = None  # the file has the layout of a screen, not places on a head
+    return recording
+
+
+def _open_neuroscan(path: Path) -> mne.io.BaseRaw:
+    """The header may not say how wide a sample is. Two of 16 bits, read as one, are no voltage."""
+    can_count = "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters
+    options = {"recompute_n_samples": path.stat().st_size < 2e9} if can_count else {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            mne.io.read_raw_cnt(path).get_data(stop=1)
+            stated = can_count  # before it could count, MNE guessed
+        except (RuntimeError, ValueError):
+            stated = False
+        if not stated:
+            wide = mne.io.read_raw_cnt(path, data_format="int32", **options)
+            steps = np.abs(np.diff(wide.get_data(stop=min(wide.n_times // 2, 5000))))
+    if stated:
+        return mne.io.read_raw_cnt(path)
+    data_format = "int32" if np.median(steps.mean(axis=1)) < _LARGEST_STEP else "int16"
+    return mne.io.read_raw_cnt(path, data_format=data_format, **options)
+
+
+def read_other(path: Path, request: Request) -> Recording:
+    with mne_notes(path):
+        try:
+            raw = mne.io.read_raw(path)
+        except (ImportError, MemoryError):
+            raise
+        except Exception as error:
+            unknown = "Unsupported file type" in str(error)
+            if not unknown and path.suffix.lower() not in _SHARED_EXTENSIONS:
+                raise
+            raise ReadError(
+                f"{path} cannot be read: its format ({path.suffix or 'no extension'}) is not "
+                f"supported. Export it as {_FORMATS}. {PASS_AN_ARRAY}"
+            ) from error
+        return from_raw(path, raw, request)

@@ -1,0 +1,174 @@
+"""The trials of several files as one array, with a table of where each came from."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations, pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from tfsp_sklearn.core.electrodes import find_channel, pick_channels
+from tfsp_sklearn.core.inputs import check_same_clock, match_channels
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.reading import leaks
+from tfsp_sklearn.reading.files import ReadError, quoted, require_memory, warn
+
+#: What the table says where nothing names a subject or a session.
+UNNAMED = {"subject": "1", "session": "0"}
+_KEEP_BLOCKS = "Keep each block of the metadata in one fold, as the command does"
+
+
+@dataclass(frozen=True)
+class Part:
+    """The trials of one file."""
+
+    path: Path
+    X: LabelledArray
+    y: np.ndarray
+    onsets: np.ndarray
+    was_cut: bool  # before it was saved
+    origins: dict = field(default_factory=dict)  # subject, session and run, where they are stated
+    event_names: list[str] = field(default_factory=list)
+    bads: list[str] = field(default_factory=list)
+
+
+def join_trials(parts: Sequence[Part]) -> tuple[LabelledArray, np.ndarray]:
+    """The trials and labels of all files, with the channels in the order of the first."""
+    if len(parts) == 1:
+        return parts[0].X, parts[0].y
+    parts = _without_bad_channels(parts)
+    first, start = parts[0], 0
+    shape = (sum(len(part.y) for part in parts), *first.X.shape[1:])
+    require_memory(parts[-1].path, 8.0 * np.prod(shape, dtype=float))
+    X = np.empty(shape)
+    for part in parts:
+        X[start : start + len(part.y)] = _like(first, part)
+        start += len(part.y)
+    return LabelledArray(X, first.X.coords), np.concatenate([part.y for part in parts])
+
+
+def _without_bad_channels(parts: Sequence[Part]) -> list[Part]:
+    bads, trimmed, dropped = {name for part in parts for name in part.bads}, [], set()
+    for part in parts:
+        names = part.X.ch_names or ()
+        bad = {find_channel(name, names) for name in bads}
+        good = [index for index in range(len(names)) if index not in bad]
+        if 0 < len(good) < len(names):
+            dropped |= {names[index] for index in bad if index is not None}
+            X = LabelledArray(part.X[:, good], pick_channels(part.X.coords, good))
+            part = replace(part, X=X)
+        trimmed.append(part)
+    if dropped:
+        warn(
+            f"{quoted(sorted(dropped))} are marked bad in some files, and are left out of all. To "
+            "choose yourself, give channels (--channels)."
+        )
+    return trimmed
+
+
+def _like(first: Part, part: Part) -> np.ndarray:
+    """The trials of ``part`` with the channels of ``first``, if the two are alike."""
+    ours, theirs, paths = part.X.coords, first.X.coords, (str(part.path), str(first.path))
+    if not np.isclose(ours.sfreq or 0, theirs.sfreq or 0, rtol=1e-6):
+        raise ReadError(
+            f"The sampling rate differs: {part.path} has sfreq={ours.sfreq:g} Hz, but {first.path} "
+            f"has sfreq={theirs.sfreq:g} Hz. Bring them to one with resample (--resample)."
+        )
+    check_same_clock(ours, theirs, *paths)
+    cure = "Keep those that all files have with channels (--channels), or use rename (--rename)."
+    trials = match_channels(part.X, ours, theirs, *paths, cure)
+    # Checked both ways, so that the order of the files cannot hide a difference.
+    match_channels(first.X[:0], theirs, ours, *paths[::-1], cure)
+    if part.X.shape[-1] != first.X.shape[-1]:
+        raise ReadError(
+            f"The trials of {part.path} have {part.X.shape[-1]} samples, but those of "
+            f"{first.path} have {first.X.shape[-1]}. Give tmax to cut them alike."
+        )
+    if ours.csd != theirs.csd:
+        warn(
+            f"Of {first.path} and {part.path}, one is a current source density and the other is "
+            "in volts. Give files of one kind."
+        )
+    return trials
+
+
+def trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, list[str]]:
+    """Where each trial came from, and a warning for each way in which trials are not separate."""
+    starts = np.cumsum([0, *(len(part.y) for part in parts)])
+    trials = [np.asarray(X)[start:stop] for start, stop in pairwise(starts)]
+    links, warnings, sfreq = [], [], X.sfreq or 1.0
+    for part, own, start in zip(parts, trials, starts, strict=False):
+        if part.was_cut:
+            pairs, cure = leaks.sharing_samples(own), ""
+        else:
+            pairs = leaks.overlapping(part.onsets, X.shape[-1], sfreq)
+            cure = (
+                f", or shorten the trials to under {np.diff(part.onsets).min(initial=np.inf):g} s"
+            )
+        links.append(start + pairs)
+        if len(pairs):
+            warnings.append(
+                f"{part.path}: {len(np.unique(pairs))} of {len(own)} trials overlap another, so "
+                f"random folds would test on samples that they trained on. {_KEEP_BLOCKS}{cure}."
+            )
+    for i, j in combinations(range(len(parts)), 2):
+        if len(pairs := _twins(parts[i], parts[j], trials[i], trials[j], sfreq)):
+            links.append(starts[[i, j]] + pairs)
+            warnings.append(
+                f"{parts[j].path} holds the same trials as {parts[i].path}, as they are or in "
+                "another form, so they would be both trained and tested on. Leave one out."
+            )
+    tables = [
+        pd.DataFrame({"file": str(part.path), **origins, "onset": part.onsets})
+        for part, origins in zip(parts, _origins(parts), strict=True)
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    edges = np.concatenate(links)
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(table), len(table)))
+    table["block"] = connected_components(graph, directed=False)[1].astype(int)
+    return table, warnings
+
+
+def _twins(
+    part: Part, other: Part, ours: np.ndarray, theirs: np.ndarray, sfreq: float
+) -> np.ndarray:
+    """Pairs of trials that are the same stretch of one run."""
+    subjects = [each.origins.get("subject") for each in (part, other)]
+    if all(isinstance(each, str) for each in subjects) and subjects[0] != subjects[1]:
+        pairs = np.column_stack([np.arange(len(ours))] * 2)
+        return pairs if np.array_equal(ours[:, 0], theirs[:, 0]) and ours[:, 0].any() else pairs[:0]
+    pairs = leaks.same_cues(part.onsets, part.y, other.onsets, other.y)
+    some = pairs[:40]
+    ours, theirs = ours[some[:, 0]], theirs[some[:, 1]]
+    is_copy = len(pairs) and np.array_equal(ours, theirs)
+    return pairs if is_copy or leaks.same_signal(ours, theirs, sfreq) else pairs[:0]
+
+
+def _origins(parts: Sequence[Part]) -> list[dict]:
+    """Subject, session and run of each file. The run tells apart the files of one session."""
+    origins = [UNNAMED | {"run": part.path.stem} | part.origins for part in parts]
+    for fallback in (lambda path: path.stem, lambda path: path.name, str):
+        keys = [
+            tuple(str(each[name]) for name in ("subject", "session", "run")) for each in origins
+        ]
+        counts = Counter(keys)
+        for part, each, key in zip(parts, origins, keys, strict=True):
+            if counts[key] > 1 and isinstance(each["run"], str):
+                each["run"] = fallback(part.path)
+    return origins
+
+
+def class_goes_with_file(table: pd.DataFrame, y: np.ndarray) -> list[str]:
+    """A warning, if a decoder could tell two classes apart by telling the files apart."""
+    if pair := leaks.classes_apart(table["file"].to_numpy(), y):
+        usual = [table["file"][y == label].mode()[0] for label in pair]
+        return [
+            f"The class goes with the file: {pair[0]!r} comes from files such as {usual[0]}, and "
+            f"{pair[1]!r} from others such as {usual[1]}. Any difference between the recordings "
+            "will pass for imagery. Compare classes that were recorded in the same runs."
+        ]
+    return []

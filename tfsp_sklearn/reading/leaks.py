@@ -1,0 +1,118 @@
+"""Ways in which a test trial can give itself away: shared samples, and a class to each file."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.fft import rfft, rfftfreq
+from scipy.special import chdtrc
+
+_SAME_VALUE = 1e-3  # of a usual step: what single precision and a baseline leave of equality
+_FEWEST_STEPS = 6
+_SAME_TIME = 0.02  # seconds
+_MOST_COMPARED = 40  # trials
+_RHYTHMS = (2.0, 45.0)  # hertz; mains hum is in step between any two recordings
+_WIDER_THAN_A_TONE = 9  # frequencies
+
+
+def overlapping(onsets: np.ndarray, n_times: int, sfreq: float) -> np.ndarray:
+    """Pairs of successive trials of one recording that share a sample."""
+    earlier = np.flatnonzero(np.diff(onsets) * sfreq < n_times - 0.5)
+    return np.column_stack([earlier, earlier + 1])
+
+
+def sharing_samples(X: np.ndarray) -> np.ndarray:
+    """Pairs of trials of which one starts with a stretch of the other, whatever their baselines.
+
+    Trials that were cut before they were saved do not say where they came from.
+    """
+    n_trials, n_channels, n_times = X.shape
+    steps = np.diff(np.sqrt(np.arange(2, n_channels + 2)) @ X, axis=1)
+    pairs = [
+        (trial, trial + 1)
+        for trial in range(n_trials - 1)
+        if np.array_equal(X[trial, :, -1], X[trial + 1, :, 0]) and len(set(X[trial, :, -1])) > 2
+    ]
+    if n_times > _FEWEST_STEPS:
+        flat = steps[:, : n_times - _FEWEST_STEPS].ravel()
+        order = np.argsort(flat)
+        ranked = flat[order]
+        for trial, own in enumerate(steps):
+            slack = _SAME_VALUE * np.median(np.abs(own))
+            if np.count_nonzero(np.abs(own[:_FEWEST_STEPS]) > slack) < _FEWEST_STEPS / 2:
+                continue  # flat stretches are all alike
+            near = order[slice(*ranked.searchsorted([own[0] - slack, own[0] + slack]))]
+            others, shifts = np.divmod(near, n_times - _FEWEST_STEPS)
+            for step in range(1, _FEWEST_STEPS):
+                same = np.abs(steps[others, shifts + step] - own[step]) <= slack
+                others, shifts = others[same], shifts[same]
+            pairs += [
+                (other, trial)
+                for other, shift in zip(others, shifts, strict=True)
+                if other != trial
+                and np.abs(steps[other, shift:] - own[: len(own) - shift]).max() <= slack
+            ]
+    return np.array(pairs, dtype=int).reshape(-1, 2)
+
+
+def same_cues(
+    onsets: np.ndarray, labels: np.ndarray, other_onsets: np.ndarray, other_labels: np.ndarray
+) -> np.ndarray:
+    """Pairs of trials, if two files have the same cues; one may be cropped, or lack a few."""
+    if np.array_equal(labels, other_labels):
+        return np.column_stack([np.arange(len(labels))] * 2)
+    best = np.empty((0, 2), dtype=int)
+    shifts = {0.0, *(other_onsets[0] - onsets), *(other_onsets - onsets[0])}
+    for shift in shifts:
+        theirs = other_onsets.searchsorted(onsets + shift - _SAME_TIME).clip(
+            max=len(other_onsets) - 1
+        )
+        ours = np.flatnonzero(np.abs(other_onsets[theirs] - onsets - shift) <= _SAME_TIME)
+        if len(ours) > len(best) and np.array_equal(labels[ours], other_labels[theirs[ours]]):
+            best = np.column_stack([ours, theirs[ours]])
+    return best if 2 * len(best) >= min(len(labels), len(other_labels)) else best[:0]
+
+
+def same_signal(ours: np.ndarray, theirs: np.ndarray, sfreq: float) -> bool:
+    """Whether paired trials keep a fixed phase to each other over a band, as any filter leaves.
+
+    Runs with one schedule of cues share only their evoked response, which is taken out first.
+    """
+    length = min(ours.shape[-1], max(2, round(sfreq)))
+    freqs = rfftfreq(length, 1 / sfreq)
+    band = (freqs >= _RHYTHMS[0]) & (freqs <= _RHYTHMS[1])
+    if len(ours) < 3 or not band.any():
+        return False
+
+    def spectra(trials: np.ndarray) -> np.ndarray:
+        trials = trials[:_MOST_COMPARED, :, : trials.shape[-1] // length * length]
+        pieces = (trials - trials.mean(axis=0)).reshape(*trials.shape[:2], -1, length)
+        pieces = pieces - pieces.mean(axis=-1, keepdims=True)
+        return rfft(pieces * np.hanning(length))[..., band]
+
+    cross = spectra(ours) * spectra(theirs).conj()
+    phases = np.divide(cross, np.abs(cross), out=np.zeros_like(cross), where=cross != 0)
+    count = phases.shape[0] * phases.shape[2]
+    # Pairwise phase consistency: 0 on average, give or take 1 / count, for unrelated signals.
+    consistency = (np.abs(phases.sum(axis=(0, 2))) ** 2 - count) / (count * (count - 1))
+    width = min(_WIDER_THAN_A_TONE, int(band.sum()))
+    bands = np.lib.stride_tricks.sliding_window_view(consistency.mean(axis=0), width)
+    return bool(np.median(bands, axis=1).max() > max(0.03, 6 / count))
+
+
+def classes_apart(files: np.ndarray, labels: np.ndarray) -> tuple[str, str] | None:
+    """Two classes that the file tells apart, if there are such."""
+    counts = pd.crosstab(labels, files)
+    if counts.shape[1] < 2 or counts.shape[1] == len(labels):
+        return None
+    for pair in combinations(counts.index[:20], 2):
+        table = counts.loc[list(pair)].to_numpy()
+        table = table[:, table.any(axis=0)]
+        distance = np.abs(np.subtract(*table / table.sum(axis=1, keepdims=True))).sum() / 2
+        expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+        chance = chdtrc(table.shape[1] - 1, ((table - expected) ** 2 / expected).sum())
+        if (distance > 0.999 and table.sum(axis=1).min() > 1) or (
+            distance >= 0.5 and chance < 0.01
+        ):
+            return str(pair[0]), str(pair[1])
+    return None

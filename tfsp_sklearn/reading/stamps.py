@@ -1,0 +1,59 @@
+"""What the samples' time stamps say of the rate and of gaps."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from tfsp_sklearn.reading.recording import Clock
+
+RATE_TOLERANCE = 0.01
+_CATCH_UP = 2.0  # seconds within which samples that were only held up have all arrived
+_SURE_GAP = 0.1  # seconds
+
+
+def fit_clock(stamps: np.ndarray, shortest_gap: float = 0.0) -> Clock:
+    """A straight line through the stamps of each stretch between gaps."""
+    steps = np.diff(stamps)
+    usual = steps[np.abs(steps) <= max(_CATCH_UP, 2 * float(np.median(steps)))]
+    period = float(usual[usual >= 0].mean()) if (usual > 0).any() else 0.0
+    low, middle = np.percentile(steps, [10, 50])
+    if low > middle / 2:  # not stamped in bursts, so gaps cannot sway the median
+        period = float(middle)
+    clock = _fit_lines(stamps, [], period)
+    for _ in range(2 if period > 0 else 0):  # gaps bias the first guess of the period
+        clock = _fit_lines(stamps, _find_gaps(stamps, period, shortest_gap), period)
+        period = mean_period(clock) if mean_period(clock) > 0 else period
+    return clock
+
+
+def mean_period(clock: Clock) -> float:
+    """Seconds from sample to sample, gaps aside."""
+    return float(np.average(clock.periods, weights=np.diff(clock.edges)))
+
+
+def _find_gaps(stamps: np.ndarray, period: float, shortest: float) -> list[int]:
+    """Where the stamps jump and stay ahead. A late stamp catches up, so the earliest count."""
+    lag = stamps - period * np.arange(len(stamps))
+    reach = int(np.clip(_CATCH_UP / period, 1, len(stamps)))
+    ahead = minimum_filter1d(lag, reach, origin=-(reach // 2), mode="nearest")
+    wander = np.median(np.abs(ahead[reach:] - ahead[:-reach])) if len(lag) > reach else np.inf
+    least = max(1.5 * period, shortest, min(_SURE_GAP, 10 * float(wander)))
+    gaps = [0]
+    for after in np.flatnonzero(np.abs(jumps := np.diff(lag)) > least) + 1:
+        shift = ahead[after] - lag[max(gaps[-1], after - reach) : after].min()
+        if shift * np.sign(jumps[after - 1]) > least:
+            gaps.append(int(after))
+    return gaps[1:]
+
+
+def _fit_lines(stamps: np.ndarray, gaps: list[int], period: float) -> Clock:
+    edges = np.array([0, *gaps, len(stamps)])
+    starts, periods = [], []
+    for start, stop in pairwise(edges):
+        times = stamps[start:stop] - stamps[start]
+        steps = np.arange(len(times)) - (len(times) - 1) / 2
+        slope = steps @ times / (steps @ steps) if times[-1] > 0 else 0.0
+        periods.append(slope if slope > 0 else period)
+        starts.append(stamps[start] + times.mean() + periods[-1] * steps[0])
+    return Clock(edges, np.array(starts), np.array(periods))

@@ -1,0 +1,192 @@
+"""Text and tables as people save them: in any encoding, with any delimiter, under a title."""
+
+import codecs
+import csv
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tfsp_sklearn.reading.files import ReadError, require_memory
+
+_HEAD_BYTES = 2**17
+_HEAD_ROWS = 200
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_MISSING = re.compile(r"|-?nan|#?n/a|na|null", re.IGNORECASE)
+_BYTES_PER_CELL = 20  # pandas holds a column twice while it joins its pieces
+
+
+def _as_ansi(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+_OR_ANSI = "tfsp_sklearn.ansi"
+codecs.register_error(_OR_ANSI, _as_ansi)
+
+
+def encoding_of(head: bytes) -> str:
+    """The Unicode encoding that a text's first bytes show."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[:200:2].count(0), head[1:200:2].count(0)
+    if abs(even - odd) > len(head[:200]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
+
+
+def decode(content: bytes, encoding: str = "utf-8-sig") -> str:
+    """The text, with composed accents. What is not in ``encoding`` is taken for Windows-1252."""
+    return unicodedata.normalize("NFC", content.decode(encoding, _OR_ANSI))
+
+
+def cell_text(cell: Any) -> str:
+    """A cell as a name: trimmed, blank if missing, and ``1`` for ``1.0``."""
+    text = unicodedata.normalize("NFC", decode(cell) if isinstance(cell, bytes) else str(cell))
+    text = text.strip()
+    return "" if _MISSING.fullmatch(text) else re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
+
+
+def as_numbers(column: pd.Series) -> np.ndarray:
+    """The cells as floats; NaN for those that are no number."""
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(float)
+    text = column.astype(str).str.strip().str.replace(",", ".").str.replace("\u2212", "-")
+    return pd.to_numeric(text, errors="coerce").to_numpy(float)
+
+
+@dataclass
+class Table:
+    """A table's columns by their index, their names if it has a header, and the lines above."""
+
+    cells: pd.DataFrame
+    header: list[str] | None
+    above: list[list[str]]  # the cells of each line over the header
+    title: str
+
+
+def read_samples_table(path: Path) -> Table:
+    """A table that is mostly numbers. Its header is the last row above them."""
+    encoding, lines = _head(path)
+    delimiter = max(_DELIMITERS, key=lambda each: _numbers_per_row(lines, each))
+    rows = [_split(line, delimiter) for line in lines]
+    first = _first_row_of_numbers(rows)
+    if first is None:
+        raise ReadError(
+            f"{path} cannot be read as a table of samples: it starts with {lines[0][:60]!r}, and "
+            "no rows of numbers follow. Save one row for each sample, one column for each channel."
+        )
+    body = [row for row in rows[first:] if any(row)]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    above = [row for row in rows[:first] if any(row)]
+    headers = [row for row in above if 2 * sum(map(bool, row)) > len(_trimmed(body[0]))]
+    if delimiter == " ":  # a title has as many words as it likes
+        headers = [row for row in headers if len(row) - (row[0] in "#%") == width]
+        headers = [row[-width:] for row in headers]
+    header = headers[-1] if headers else None
+    commas = any("," in cell for row in body for cell in row if _NUMBER.fullmatch(cell))
+    n_columns = max(map(len, [*body, header or []]))
+    n_rows = path.stat().st_size * len(lines) / len("\n".join(lines).encode(encoding, "replace"))
+    require_memory(path, n_rows * n_columns * _BYTES_PER_CELL)
+    cells = _parse(path, encoding, first, delimiter, n_columns, decimal="," if commas else ".")
+    return Table(cells, header, headers[:-1], "\n".join(lines[:first]))
+
+
+def read_sidecar(path: Path, required: str) -> dict[str, pd.Series]:
+    """The columns of a small table by their lower-case names, one of which is ``required``."""
+    encoding, lines = _head(path)
+    for index, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            header = [name.lower() for name in _split(line, delimiter)]
+            if required in header and (len(header) > 1 or not re.search(r"[\t;,| ]", line)):
+                width = max(len(_split(line, delimiter)) for line in lines[index:])
+                cells = _parse(path, encoding, index + 1, delimiter, width, dtype=str)
+                cells = cells.fillna("").map(cell_text)
+                cells = cells[(cells != "").any(axis=1)]
+                if any(cells[i].ne("").any() for i in range(len(_trimmed(header)), width)):
+                    raise ReadError(f"{path} has rows with more cells than its header. Mend them.")
+                return {name: cells[i] for i, name in enumerate(header) if name}
+    raise ReadError(f"{path} has no column {required!r}: it starts with {lines[0][:60]!r}.")
+
+
+def _head(path: Path) -> tuple[str, list[str]]:
+    with path.open("rb") as file:
+        content = file.read(_HEAD_BYTES)
+    encoding = encoding_of(content)
+    lines = re.split(r"\r\n|\r|\n", decode(content, encoding))
+    if len(content) == _HEAD_BYTES and len(lines) > 1:
+        lines.pop()  # cut short
+    return encoding, lines[:_HEAD_ROWS]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.strip().replace("\t", " ")
+    cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]
+
+
+def _numbers_per_row(lines: list[str], delimiter: str) -> float:
+    """How well ``delimiter`` fits: the cells that are numbers, less those that it left joined."""
+    cells = [cell for line in lines[-20:] for cell in _split(line, delimiter)]
+    joined = sum(bool(re.search(r"\d[\t;|]|^[-\d.,]+ +[-\d.,]+$", cell)) for cell in cells)
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) - 2 * joined
+
+
+def _first_row_of_numbers(rows: list[list[str]]) -> int | None:
+    filled = [row for row in rows if any(row)]
+    columns = list(zip_longest(*filled[len(filled) // 2 :], fillvalue=""))
+    numeric = [
+        index
+        for index, column in enumerate(columns)
+        if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in column) > len(column)
+    ]
+    for index, row in enumerate(rows):
+        cells = [row[column] for column in numeric if column < len(row)]
+        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+        # Channels may be named by their numbers: "time,1,2,3".
+        counting = [[str(n + start) for n in range(len(numbers))] for start in (0, 1)]
+        if 2 * len(numbers) > len(numeric) and (len(numbers) < 2 or numbers not in counting):
+            return index
+    return None
+
+
+def _parse(
+    path: Path, encoding: str, skip: int, delimiter: str, width: int, **options: Any
+) -> pd.DataFrame:
+    with path.open(encoding=encoding, errors=_OR_ANSI) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `as_numbers` sorts it out
+        for _ in range(skip):
+            file.readline()
+        try:
+            return pd.read_csv(
+                file,
+                sep=r"\s+" if delimiter == " " else delimiter,
+                names=range(width),
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+                **options,
+            )
+        except pd.errors.ParserError as error:
+            if not (ragged := re.search(r"in line (\d+), saw (\d+)", str(error))):
+                raise
+            raise ReadError(
+                f"Line {skip + int(ragged[1])} of {path} has {ragged[2]} cells, and the others "
+                f"have {width}. Mend or delete that line."
+            ) from error

@@ -1,0 +1,170 @@
+"""Labelled trials from people's own files."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.reading.channels import BAD, check_selection, select_channels
+from tfsp_sklearn.reading.cutting import cut_trials
+from tfsp_sklearn.reading.events import (
+    choose_cues,
+    cue_names,
+    describe,
+    find_sources,
+    holdings,
+    matching,
+)
+from tfsp_sklearn.reading.files import PathLike, ReadError, existing, warn
+from tfsp_sklearn.reading.formats import bids
+from tfsp_sklearn.reading.formats.choice import open_recording
+from tfsp_sklearn.reading.joining import Part, class_goes_with_file, join_trials, trial_table
+from tfsp_sklearn.reading.request import KEYWORDS, Choice, Events, Request
+from tfsp_sklearn.reading.spoiled import find_flaws
+
+Paths = PathLike | Iterable[PathLike]
+
+
+def read_trials(
+    paths: Paths,
+    *,
+    events: Events | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    band: tuple[float, float] | None = None,
+    channels: Choice | None = None,
+    rename: Mapping[str, str] | Sequence[str] | None = None,
+    montage: Any = None,
+    marker: str | None = None,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    resample: float | None = None,
+    subjects: Choice | None = None,
+    sessions: Choice | None = None,
+    tasks: Choice | None = None,
+    return_metadata: bool = False,
+) -> Any:
+    """Read labelled trials of the good EEG channels.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+        Recordings (EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, CSV, BCI2000, Neuroscan and
+        what else MNE reads), trials (FIF, EEGLAB, ``.mat``, ``.npz``), or BIDS folders.
+    events : dict or list, optional
+        The events that start trials, or a mapping from them to class labels, such as
+        ``{"T1": "left", "T2": "right"}``. By default each kind of event is a class.
+    tmin, tmax : float, optional
+        Times of a trial's first and last sample, in seconds from its event. A continuous
+        recording needs ``tmax``, and ``tmin`` is 0 by default; epochs are kept whole by default.
+    band : (float, float), optional
+        Pass band in hertz: MNE's zero-phase Butterworth filter, applied before cutting.
+    channels : list of str or int, optional
+        The channels to keep, in this order, whatever their type. In XDF, also a stream's name.
+    rename : dict or list of str, optional
+        A mapping from the file's names to new ones, or the new names in order: of all channels,
+        of the EEG channels, or of ``channels``.
+    montage : str, path or DigMontage, optional
+        One of MNE's montages, or a file of positions. Positions then overrule names.
+    marker : str, optional
+        The channel, column, stream, state or variable that holds the cues or labels.
+    sfreq : float, optional
+        The rate in hertz of a file that states none.
+    unit : {"V", "mV", "uV", "nV"}, optional
+        The unit of a file that states none.
+    resample : float, optional
+        The rate to bring every file to, after ``band``.
+    subjects, sessions, tasks : str, int or list, optional
+        Which recordings of a BIDS folder to read; by default, all.
+    return_metadata : bool, default=False
+        Also return where each trial came from.
+
+    Returns
+    -------
+    X : LabelledArray of shape (trial, channel, time)
+        In volts, in the order of the files.
+    y : ndarray of str, shape (trial,)
+    metadata : DataFrame, if ``return_metadata``
+        Each trial's ``file``, ``subject``, ``session``, ``run``, ``onset`` in seconds, and
+        ``block``. Trials that share a sample share a block.
+
+    Warns
+    -----
+    UserWarning
+        If trials or channels are left out, the unit is not known, trials overlap or repeat, or
+        the class goes with the file.
+    """
+    keywords = {name: value for name, value in locals().items() if name in KEYWORDS}
+    X, y, metadata = collect_trials(paths, Request(**keywords))
+    return (X, y, metadata) if return_metadata else (X, y)
+
+
+def collect_trials(
+    paths: Paths, request: Request, *, for_training: bool = True
+) -> tuple[LabelledArray, np.ndarray, pd.DataFrame]:
+    """Trials, labels and metadata. Unless ``for_training``, they may lack a class or overlap."""
+    parts = [read_part(file, request) for file in find_files(paths, request)]
+    found = [name for part in parts for name in part.event_names]
+    unknown = [name for name in request.events or () if not matching(name, found)]
+    if unknown and for_training:
+        raise ReadError(f"Unknown event {', '.join(map(repr, unknown))}: {describe(found)}.")
+    X, y = join_trials(parts)
+    metadata, warnings = trial_table(parts, X)
+    if for_training:
+        for message in warnings + class_goes_with_file(metadata, y):
+            warn(message)
+    return X, y, metadata
+
+
+def find_files(paths: Paths, request: Request) -> list[Path]:
+    """The files that ``paths`` name or hold, each once."""
+    given = [
+        existing(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)
+    ]
+    if not given:
+        raise ValueError("paths is empty. Name at least one file.")
+    files = bids.choose([file for path in given for file in bids.recordings_in(path)], request)
+    seen = set()
+    for file in files:
+        status = existing(file).stat()
+        if (identity := (status.st_dev, status.st_ino or file.resolve())) in seen:
+            raise ReadError(
+                f"{file} is given twice, so its trials would be both trained and tested on."
+            )
+        seen.add(identity)
+    return files
+
+
+def read_part(path: Path, request: Request) -> Part:
+    """The trials of one file."""
+    recording, request = open_recording(path, request)
+    sources = find_sources(recording, request)
+    found = [name for marks in sources for name in marks.names]
+    cues = choose_cues(recording, sources, request.events)
+    if not len(cues.places):
+        asked = f" for event {', '.join(map(repr, request.events))}" if request.events else ""
+        has_cues = any(cue_names(recording, marks) for marks in sources)
+        held = "" if has_cues else f" {holdings(recording)}"
+        raise ReadError(f"{path} has no trial{asked}: {describe(found)}.{held}")
+    if recording.sfreq is None:
+        raise ReadError(f"{path} does not state its sampling rate. Give sfreq (--sfreq) in hertz.")
+    if request.tmax is None and not recording.epochs:
+        raise ReadError(
+            f"{path} is a continuous recording. Give tmax, the end of a trial in seconds after "
+            f"its event; {describe(found)}."
+        )
+    flaws = find_flaws(recording, sources, cues.places, request.events or ())
+    selection = select_channels(recording, request)
+    check_selection(recording, selection, request)
+    cut = cut_trials(recording, selection, cues, flaws, request)
+    origins: dict[str, Any] = bids.origins(path)
+    if recording.epochs:
+        epochs = cues.places[cut.kept].astype(int)
+        origins |= {name: values[epochs] for name, values in recording.epochs.origins.items()}
+    bads = [name for name, reason in selection.left_out.items() if reason == BAD]
+    was_cut = recording.epochs is not None
+    return Part(path, cut.X, cues.labels[cut.kept], cut.onsets, was_cut, origins, found, bads)
