@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import signal
 from sklearn.utils import check_random_state
 
 from tfsp_sklearn.core.arithmetic import bin_edges, centre
@@ -14,39 +14,12 @@ from tfsp_sklearn.core.parameters import check_choice, check_integer, check_numb
 from tfsp_sklearn.core.streaming import History, Stream, first_on_grid
 from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
+from tfsp_sklearn.timefreq.hilbert import hilbert_spectrum
 
-_WINDOWS_AT_ONCE = 64
+_SAMPLES_AT_ONCE = 2**14  # of windows, so that their modes stay in the cache
 _MOST_MODES = 100  # each halves the frequency, so no signal has as many
 _LARGEST_ENSEMBLE = 5000  # already minutes for one signal
 _LONGEST_WINDOW = 10  # trials
-
-
-def hilbert_energy(modes: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Squared amplitude and instantaneous frequency in hertz of ``modes`` (..., time)."""
-    n_times = modes.shape[-1]
-    # The padding keeps the end from wrapping into the start.
-    n_fft = fft.next_fast_len(n_times + min(n_times, round(sfreq / 2)))
-    analytic = signal.hilbert(modes, n_fft)[..., :n_times]
-    turns = np.angle(analytic[..., 1:] * analytic[..., :-1].conj())
-    turns = np.concatenate([turns[..., :1], turns, turns[..., -1:]], axis=-1)
-    frequency = (turns[..., 1:] + turns[..., :-1]) * (sfreq / (4 * np.pi))
-    return analytic.real**2 + analytic.imag**2, frequency
-
-
-def hilbert_spectrum(
-    modes: np.ndarray, sfreq: float, edges: np.ndarray, cells: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """Root of the energy of ``modes`` (..., mode, time), binned to (..., freq, cell).
-
-    Sample ``t`` adds ``weights[t]`` times its energy to ``cells[t]``, which must rise from 0.
-    """
-    energy, frequency = hilbert_energy(modes.reshape(-1, *modes.shape[-2:]), sfreq)
-    # Two more bins collect what falls below and above the edges.
-    shape = (len(energy), len(edges) + 1, cells[-1] + 1)
-    rows = np.arange(shape[0])[:, None, None]
-    index = (rows * shape[1] + np.searchsorted(edges, frequency, side="right")) * shape[2] + cells
-    binned = np.bincount(index.ravel(), (energy * weights).ravel(), np.prod(shape)).reshape(shape)
-    return np.sqrt(binned[:, 1:-1]).reshape(*modes.shape[:-2], len(edges) - 1, shape[2])
 
 
 class HHTSpectrum(TimeFrequencyMap):
@@ -173,8 +146,9 @@ class HHTSpectrum(TimeFrequencyMap):
                 real = np.s_[-n_real[step] :]
                 window = windows[..., ends[step], real]
                 out[..., step, :] = self._spectrum(window, one_cell[real], taper[real])[..., 0]
-            for start in range(np.count_nonzero(n_real < length), len(ends), _WINDOWS_AT_ONCE):
-                some = np.s_[start : start + _WINDOWS_AT_ONCE]
+            at_once = max(1, _SAMPLES_AT_ONCE // windows[..., 0, :].size)
+            for start in range(np.count_nonzero(n_real < length), len(ends), at_once):
+                some = np.s_[start : start + at_once]
                 full = windows[..., ends[some], :]
                 out[..., some, :] = self._spectrum(full, one_cell, taper)[..., 0]
             return out.swapaxes(-1, -2)
