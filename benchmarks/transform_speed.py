@@ -7,9 +7,11 @@ import cProfile
 import pstats
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from common import best_times, machine, peak_megabytes
+import pandas as pd
+from common import best_times, machine, peak_megabytes, show
 from mne.time_frequency import tfr_array_morlet
 from scipy import signal
 
@@ -91,15 +93,24 @@ def scaling(X: np.ndarray) -> None:
 
 
 def all_transforms(X: np.ndarray) -> None:
-    """Every transform at its defaults, on a tenth of the trials."""
-    X = X[: len(X) // 10]
-    print(f"\nMilliseconds a trial{'one thread':>14}{'two threads':>14}{'causal':>10}")
+    """Every transform at its defaults; the two costly ones on a tenth of the trials."""
+    table = {}
     for transform in TRANSFORMS:
-        settings = {"one": {}, "two": {"n_jobs": 2}, "causal": {"causal": True}}
-        steps = {key: transform(sfreq=SFREQ, **rest).fit(X) for key, rest in settings.items()}
-        times = best_times({key: lambda s=s: s.transform(X) for key, s in steps.items()}, 3)
-        one, two, causal = (1e3 * seconds / len(X) for seconds in times.values())
-        print(f"{transform.__name__:20}{one:14.2f}{two:14.2f}{causal:10.2f}")
+        given = X[: len(X) // 10] if transform in (BionicScalogram, HHTSpectrum) else X
+        settings = {"one thread": {}, "two threads": {"n_jobs": 2}, "causal": {"causal": True}}
+        steps = {key: transform(sfreq=SFREQ, **rest).fit(given) for key, rest in settings.items()}
+        times = best_times({key: partial(step.transform, given) for key, step in steps.items()}, 7)
+        one, two, causal = times.values()
+        row = {key: 1e3 * seconds / len(given) for key, seconds in times.items()}
+        table[transform.__name__] = row | {"one / two": one / two, "causal / one": causal / one}
+    show("Milliseconds a trial, and their ratios", pd.DataFrame(table).T)
+
+
+def band_filter(X: np.ndarray) -> None:
+    step = BandFilter(sfreq=SFREQ).fit(X)
+    runs = {"ours": partial(step.transform, X), "SciPy": partial(signal.sosfiltfilt, step.sos_, X)}
+    ours, theirs = best_times(runs).values()
+    print(f"\nBandFilter runs at {theirs / ours:.1f} times the speed of sosfiltfilt.")
 
 
 def streams() -> None:
@@ -124,6 +135,7 @@ def main() -> None:
     print(f"{' x '.join(map(str, SHAPE))} at {SFREQ:g} Hz, a step of {STEP} s, one thread")
     race(X, ConstantQEnvelopes, "sosfiltfilt + hilbert", scipy_envelopes)
     race(X, MorletScalogram, "tfr_array_morlet", mne_scalogram)
+    band_filter(X)
     scaling(X)
     all_transforms(X)
     streams()

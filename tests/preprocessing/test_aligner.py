@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from tests.signals import noise, random_cuts, streamed
 from tests.support import as_epochs, relabel
 from tfsp_sklearn import BandFilter, StreamDecoder, decision_course, make_decoder
+from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.preprocessing.aligner import Aligner
 
@@ -148,6 +149,18 @@ def test_trials_too_short_for_a_curved_mean_are_refused_with_a_cure():
     assert np.isfinite(Aligner("riemann", estimator="lwf").fit_transform(noise(9, 6, 5))).all()
 
 
+def test_a_decoder_holds_later_trials_to_the_new_persons_signal_and_unit():
+    decoder = make_pipeline(Aligner(), make_decoder("tfsp"))
+    decoder.fit(X[KNOWN], Y[KNOWN], aligner__subjects=SUBJECTS[KNOWN])[0].adapt(1e6 * X[72:82])
+    assert decoder.score(1e6 * X[82:], Y[82:]) > 0.8
+    with pytest.warns(SignalWarning, match="flatter than in training on channel C3,") as caught:
+        decoder.predict(1e6 * X[82:] * [[0], [1], [1], [1]])
+    assert len(caught) == 1
+    with pytest.warns(UserWarning, match="same unit"):
+        decoder.predict(X[82:])
+
+
+@pytest.mark.filterwarnings("ignore::tfsp_sklearn.core.health.SignalWarning")  # when not aligned
 def test_routed_subjects_let_a_decoder_transfer():
     def score(*steps, **params):
         decoder = make_pipeline(*steps, make_decoder("band-integral"))

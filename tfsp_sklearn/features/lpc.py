@@ -9,6 +9,8 @@ from tfsp_sklearn.core.arithmetic import centre, unit_length
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.features.base import ROUNDING, ChannelFeatures
 
+_MOST_COEFFICIENTS = 256  # memory grows with their square, and time with their cube
+
 
 def lpc(signals: np.ndarray, order: int) -> np.ndarray:
     """Coefficients (..., order) of ``x[n] ~ -sum(a[i] * x[n - i])``; zeros for a zero signal."""
@@ -65,7 +67,7 @@ class LPCFeatures(ChannelFeatures):
         self.tmin = tmin
 
     def _prepare(self) -> None:
-        order = check_integer("order", self.order, at_least=1)
+        order = check_integer("order", self.order, at_least=1, at_most=_MOST_COEFFICIENTS)
         self._require_samples(order + 1, f"linear prediction of order={order}")
 
     def _labels(self) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.health import mark_checked
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
@@ -101,7 +102,7 @@ class Aligner(TrialTransformer):
     """
 
     _blockwise = True
-    _watches_health = False  # other people's signals are what it is for
+    _learns_unit = True
     __metadata_request__fit: ClassVar = dict.fromkeys(
         ("subjects", "X_target_unlabeled", "X_target_labeled", "y_target_labeled"), True
     )
@@ -166,7 +167,7 @@ class Aligner(TrialTransformer):
 
     def fit_transform(self, X: Any, y: Any = None, subjects: Any = None, **targets: Any) -> Any:
         """Fit, and align each training subject by their own trials, also if there is a target."""
-        data = self.fit(X, y, subjects, **targets)._read(X)
+        data = self.fit(X, y, subjects, **targets)._read(X, compare=False)
         if subjects is not None:
             return self._align(data, trials_by_subject(subjects, len(data)), self.whitenings_)
         own = self._whitening(data, "X") if self.adapted_ else self.whitening_
@@ -181,12 +182,11 @@ class Aligner(TrialTransformer):
             subject: self._whitening(data[trials], f"Subject {subject!r}")
             for subject, trials in groups.items()
         }
-        self.adapted_ = bool(targets)
         if targets:
-            target = np.concatenate([self._read(part) for part in targets])
-            self.whitening_ = self._whitening(target, "The target")
+            self.adapt(np.concatenate([self._read(part, compare=False) for part in targets]))
         else:
             self.whitening_ = whitening_filter(self._covariances(data), self.metric)
+            self.adapted_ = False
 
     def adapt(self, X: Any) -> Self:
         """Move to a new person or day; a second call replaces the first.
@@ -196,7 +196,9 @@ class Aligner(TrialTransformer):
         X : array of shape (trial, channel, time), Epochs or list of Epochs
             Their unlabelled trials, as they reach this step: ten or more, of all classes alike.
         """
-        self.whitening_, self.adapted_ = self._whitening(self._read(X), "X"), True
+        data = self._read(X, compare=False)
+        self.whitening_, self.adapted_ = self._whitening(data, "The new person"), True
+        self._remember_signal(data, health=self._watching())
         return self
 
     def _covariances(self, data: np.ndarray) -> np.ndarray:
@@ -223,16 +225,18 @@ class Aligner(TrialTransformer):
 
     def transform(self, X: Any, subjects: Any = None) -> np.ndarray:
         """Align trials as the new person's, but for those of training subjects in ``subjects``."""
-        data = self._read(X)
+        is_remembered = subjects is None and self.causal
+        data = self._read(X, compare=is_remembered)
         everyone = {None: np.arange(len(data))}
         groups = everyone if subjects is None else trials_by_subject(subjects, len(data))
         unknown = [subject for subject in groups if subject not in self.whitenings_]
-        if self.causal_:
+        if self.causal:
             self._warn_if_not_aligned(unknown)
             theirs = dict.fromkeys(unknown, self.whitening_)
         else:
             theirs = {s: self._whitening(data[groups[s]], "A transductive batch") for s in unknown}
-        return self._align(data, groups, self.whitenings_ | theirs)
+        aligned = self._align(data, groups, self.whitenings_ | theirs)
+        return mark_checked(aligned) if is_remembered and self._watching() else aligned
 
     def _warn_if_not_aligned(self, unknown: list[Any]) -> None:
         """``unknown`` are those who will get ``whitening_``; None stands for an unnamed person."""
