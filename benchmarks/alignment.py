@@ -14,8 +14,7 @@ from scipy import stats
 from sklearn.metrics import accuracy_score, roc_auc_score
 from sklearn.model_selection import KFold
 
-from tfsp_sklearn import LabelledArray, make_decoder
-from tfsp_sklearn.preprocessing.aligner import Aligner
+from tfsp_sklearn import Aligner, LabelledArray, make_decoder
 
 DECODERS = ("tfsp", "band-integral", "vote-weighted", "doi-sign", "fisher-psd")
 SETTINGS = ({}, {"estimator": "lwf"}, {"metric": "riemann"})

@@ -14,8 +14,13 @@ from common import Recording, graz, iv_2b, show
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 
-from tfsp_sklearn import accuracy_course, decision_course, information_transfer_rate, make_decoder
-from tfsp_sklearn.online.early import EarlyDecision
+from tfsp_sklearn import (
+    EarlyDecision,
+    accuracy_course,
+    decision_course,
+    information_transfer_rate,
+    make_decoder,
+)
 
 ERROR = 0.1
 PAUSES = (1.0, 3.0)  # seconds from a decision to the next trial's start

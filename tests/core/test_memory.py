@@ -1,5 +1,7 @@
+import sys
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from tfsp_sklearn.core import memory
@@ -63,3 +65,17 @@ def test_working_copies_count(monkeypatch):
     assert memory.allocate((2500, 1000), "").nbytes == 2 * 10**7
     with pytest.raises(ValueError, match=r"40\.0 MB"):
         memory.allocate((2500, 1000), "", copies=2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(("limit", "usage"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_a_shells_limit_counts(limit, usage):
+    process, resource = psutil.Process(), getattr(psutil, limit)
+    before = process.rlimit(resource)
+    process.rlimit(resource, (getattr(process.memory_info(), usage) + 200_000_000, before[1]))
+    try:
+        with pytest.raises(ValueError, match=r"needs 400\.0 MB .* Ask for less"):
+            memory.allocate((50_000_000,), "Ask for less.")
+        assert memory.allocate((5_000_000,), "").size == 5_000_000
+    finally:
+        process.rlimit(resource, before)

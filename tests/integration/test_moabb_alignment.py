@@ -7,8 +7,7 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 from tests.integration.test_moabb import CHANNELS, fake, pytestmark  # noqa: F401
-from tfsp_sklearn import make_decoder
-from tfsp_sklearn.preprocessing.aligner import Aligner
+from tfsp_sklearn import Aligner, make_decoder
 
 
 @pytest.mark.parametrize("mode", ["train_and_target_unlabeled_50p", "train_and_target_labeled_50p"])

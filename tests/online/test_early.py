@@ -14,13 +14,13 @@ from sklearn.pipeline import make_pipeline
 from tests.support import as_epochs, in_chunks, random_maps, relabel
 from tfsp_sklearn import (
     Crop,
+    EarlyDecision,
     StreamDecoder,
     TFSPTemplateClassifier,
     decision_course,
     make_decoder,
 )
 from tfsp_sklearn.datasets import make_motor_imagery
-from tfsp_sklearn.online.early import EarlyDecision
 from tfsp_sklearn.online.stopping import (
     error_bound,
     lead,

@@ -13,10 +13,9 @@ from sklearn.pipeline import make_pipeline
 
 from tests.signals import noise, random_cuts, streamed
 from tests.support import as_epochs, relabel
-from tfsp_sklearn import BandFilter, StreamDecoder, decision_course, make_decoder
+from tfsp_sklearn import Aligner, BandFilter, StreamDecoder, decision_course, make_decoder
 from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
-from tfsp_sklearn.preprocessing.aligner import Aligner
 
 NAMES = ("C3", "Cz", "C4", "Pz")
 SOURCES, Y = make_motor_imagery(96, ch_names=NAMES, duration=2, cue=0, erd=0.8, random_state=0)

@@ -15,7 +15,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return partial(kernel, **options)
     try:
-        compiled = numba.njit(function, nogil=True, cache=True, **options)
+        compiled: Any = numba.njit(function, nogil=True, cache=True, **options)
     except RuntimeError:
         # Neither the package's folder nor the user's cache can be written.
         return numba.njit(function, nogil=True, **options)

@@ -40,8 +40,18 @@ def _size(n_bytes: int) -> str:
 
 
 def available_bytes() -> int:
-    """The machine's available memory, or less under a container's or a cluster job's limit."""
-    return min([psutil.virtual_memory().available, *_room_in_control_groups()])
+    """The machine's available memory, or less under a container's, a job's or a shell's limit."""
+    rooms = [*_room_in_control_groups(), *_room_under_ulimit()]
+    return min([psutil.virtual_memory().available, *rooms])
+
+
+def _room_under_ulimit() -> Iterator[int]:
+    process = psutil.Process()
+    for resource, usage in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        if hasattr(psutil, resource):  # not on Windows or macOS
+            limit, _ = process.rlimit(getattr(psutil, resource))
+            if limit != psutil.RLIM_INFINITY:
+                yield max(0, limit - getattr(process.memory_info(), usage))
 
 
 def _room_in_control_groups() -> Iterator[int]:

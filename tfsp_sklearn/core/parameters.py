@@ -19,9 +19,10 @@ def check_number(
     below: float | None = None,
 ) -> float:
     """``value`` as a finite float within the bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < inf:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_real or not abs(value) < inf:
         raise ValueError(f"{name} must be a finite number, got {value!r}.")
-    size: Any = abs(value if isinstance(value, Integral) else float(value))
+    size = abs(int(value) if isinstance(value, Integral) else float(value))
     if size > _LARGEST or (above == 0 and 0 < size < 1 / _LARGEST):
         raise ValueError(f"{name} is too {'large' if size > 1 else 'small'} to use, got {value!r}.")
     if above is not None and float(value) <= above:

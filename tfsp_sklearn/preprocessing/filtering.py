@@ -28,7 +28,7 @@ _PASS_THROUGH = [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]]
 
 def _as_rows(signals: np.ndarray) -> np.ndarray:
     """Signals as the one type of array that the loops are compiled for."""
-    return np.require(signals, np.float64, "CWE").reshape(-1, signals.shape[-1])
+    return np.require(signals, np.float64, ["C", "W", "E"]).reshape(-1, signals.shape[-1])
 
 
 class BandFilter(TrialTransformer):
