@@ -10,12 +10,13 @@ import pandas as pd
 from tfsp_sklearn.core.electrodes import channel_indices, pick_channels
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist
-from tfsp_sklearn.datasets import load_graz, load_physionet, make_motor_imagery, read_trials
+from tfsp_sklearn.datasets import load_graz, load_physionet, make_motor_imagery
 from tfsp_sklearn.datasets.graz import is_graz
 from tfsp_sklearn.preprocessing.crop import Crop
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 from tfsp_sklearn.reading.joining import UNNAMED
-from tfsp_sklearn.reading.request import KEYWORDS
+from tfsp_sklearn.reading.request import KEYWORDS, Request
+from tfsp_sklearn.reading.trials import collect_trials
 
 GRAZ_CUE = 3.0
 _DEMO_TRIALS = 60
@@ -41,7 +42,7 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
     add(
         "--events",
         **several,
-        type=_event,
+        type=event_option,
         metavar="EVENT[=LABEL]",
         help="the events that start trials (default: each is a class)",
     )
@@ -87,14 +88,14 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
 
 def check_reading(options: Namespace, parser: ArgumentParser) -> None:
     """Check the options of `add_reading_arguments`, and give them the form of the keywords."""
-    if options.events:
+    if getattr(options, "events", None):
         if len(dict(options.events)) < len(set(options.events)):
             parser.error("--events gives one event two labels")
         options.events = dict(options.events)
     for name in ("channels", "rename"):  # "C3,Cz,C4" is a list too
-        if (given := getattr(options, name)) is not None:
+        if (given := getattr(options, name, None)) is not None:
             setattr(options, name, [each for text in given for each in text.split(",") if each])
-    if options.rename and any("=" in text for text in options.rename):
+    if getattr(options, "rename", None) and any("=" in text for text in options.rename):
         pairs = [text.rpartition("=")[::2] for text in options.rename]
         if not all(map(all, pairs)) or len(dict(pairs)) < len(pairs):
             parser.error("--rename takes names in order, or one OLD=NEW for each channel to rename")
@@ -106,12 +107,13 @@ def reading_keywords(options: Namespace) -> dict[str, Any]:
     return _given(options, *KEYWORDS)
 
 
-def load_trials(options: Namespace) -> tuple[str, LabelledArray, np.ndarray, pd.DataFrame]:
+def load_trials(
+    options: Namespace, *, for_training: bool = True
+) -> tuple[str, LabelledArray, np.ndarray, pd.DataFrame]:
     """What the data are, in words; the trials; their labels; and where each came from."""
     if options.files:
-        X, y, metadata = read_trials(
-            options.files, **reading_keywords(options), return_metadata=True
-        )
+        request = Request(**reading_keywords(options))
+        X, y, metadata = collect_trials(options.files, request, for_training=for_training)
         return ", ".join(file.name or str(file) for file in options.files), X, y, metadata
     cutting = _given(options, "tmin", "tmax", "band")
     if options.physionet is not None:
@@ -147,7 +149,8 @@ def load_trials(options: Namespace) -> tuple[str, LabelledArray, np.ndarray, pd.
     return source, X, y, metadata
 
 
-def _event(text: str) -> tuple[str, str]:
+def event_option(text: str) -> tuple[str, str]:
+    """The name and the label in one value of ``--events``."""
     name, label = text.rsplit("=", 1) if "=" in text else (text, text)
     if not name or not label:
         raise ArgumentTypeError(f"{text!r} must be EVENT or EVENT=LABEL, such as T1=left")
