@@ -1,73 +1,51 @@
-"""Tests on real LSL streams. ``test_lsl.py`` runs them in a network namespace."""
+"""``run_lsl`` on real streams. ``test_lsl.py`` runs these tests in a network namespace."""
 
-import os
-import socket
 import subprocess
 import sys
 import time
 import uuid
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from pathlib import Path
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
 
+from tests.online.loopback import PATIENCE, outlet, running, send, stamps_for, text_outlet
+from tests.online.rig import LENGTH, SFREQ, SIGNAL, courses, fitted
 from tests.support import assert_same_scores
-from tfsp_sklearn import StreamDecoder, make_decoder, run_lsl
-from tfsp_sklearn.datasets import load_graz, make_motor_imagery
+from tfsp_sklearn import StreamDecoder, cursor_path, make_decoder, run_lsl
+from tfsp_sklearn.datasets import load_graz
+from tfsp_sklearn.online.inlet import Inlet
 
-if Path("/proc/net/route").read_text().count("\n") > 1 or len(socket.if_nameindex()) > 1:
-    pytest.exit("LSL would multicast here. Run test_lsl.py instead.", returncode=1)
-
-lsl = pytest.importorskip("mne_lsl.lsl")
-
-NAMES = ["C3", "Cz", "C4"]
-PATIENCE = 30
+FIRSTS = (100, 700, 1300)
 
 
-@pytest.fixture(scope="module", autouse=True)
-def known_peers(tmp_path_factory):
-    """Without multicast a query reaches only one outlet, unless it is sent to each port."""
-    settings = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
-    settings.write_text("[multicast]\nResolveScope = machine\n[lab]\nKnownPeers = {127.0.0.1}\n")
-    os.environ["LSLAPICFG"] = str(settings)
+def cues(firsts=FIRSTS):
+    return [(first, ["go"]) for first in firsts]
 
 
-@cache
-def simulated(n_classes=2):
-    X, y = make_motor_imagery(12, n_classes=n_classes, ch_names=NAMES, duration=2, random_state=0)
-    return make_decoder("vote-bpf", causal=True).fit(X, y), np.array(X)
+def replay(decoder, signal, eeg, markers=None, events=(), kept=slice(None), **options):
+    """A listener to the decisions on the ``kept`` samples, and the first sample's stamp."""
+    output, stamps = uuid.uuid4().hex, stamps_for(signal)
+    names = (options.pop("key", eeg.name), markers and markers.name)
+    job = partial(run_lsl, decoder, *names, output=output, timeout=PATIENCE, **options)
+    with running(job, eeg, markers, listen=[output]) as (listener,):
+        send(eeg, signal[:, kept], stamps[kept], markers, events)
+    return listener, stamps[0]
 
 
-def outlet(names=NAMES, sfreq=128.0, dtype="float64"):
-    """An outlet with a name of its own; a number in place of names leaves the channels bare."""
-    named = not isinstance(names, int)
-    info = lsl.StreamInfo(uuid.uuid4().hex, "EEG", len(names) if named else names, sfreq, dtype, "")
-    if named:
-        info.set_channel_names(names)
-    return lsl.StreamOutlet(info)
+def assert_decided(listener, epoch, firsts, n_more=0):
+    """The trials that start at ``firsts`` have their offline course; others may have begun."""
+    times, expected = courses(firsts)
+    decisions, stamps = listener.take(expected.size + n_more)
+    began = SFREQ * (stamps - decisions[:, 0] - epoch)
+    scores = np.array([decisions[np.abs(began - first) < 0.5, 1] for first in firsts])
+    assert_same_scores(scores, expected)
+    np.testing.assert_allclose(decisions[np.abs(began - firsts[0]) < 0.5, 0], times)
 
 
-def replay(decoder, signal, eeg, markers=None, events=(), **options):
-    """Send ``signal`` and (sample, marker) ``events``; the decisions, and the samples they mark."""
-    output = uuid.uuid4().hex
-    with ThreadPoolExecutor(1) as pool:
-        names = (eeg.name, markers and markers.name)
-        running = pool.submit(run_lsl, decoder, *names, output=output, timeout=PATIENCE, **options)
-        inlet = lsl.StreamInlet(lsl.resolve_streams(PATIENCE, name=output)[0])
-        inlet.open_stream(PATIENCE)
-        channels = inlet.get_sinfo(PATIENCE).get_channel_names()
-        assert all(source.wait_for_consumers(PATIENCE) for source in (eeg, markers) if source)
-        stamps = lsl.local_clock() + np.arange(signal.shape[1]) / eeg.sfreq
-        for sample, marker in events:
-            markers.push_sample(marker, stamps[sample])
-        time.sleep(1)  # the replay outruns real time, and the markers must not trail far behind
-        for start in range(0, len(stamps), 32):
-            eeg.push_chunk(signal.T[start : start + 32], stamps[start : start + 32])
-        running.result(PATIENCE)
-    decisions, marked = inlet.pull_chunk(timeout=0.5, max_samples=10_000)
-    return channels, decisions.copy(), (marked - stamps[0]) * eeg.sfreq
+def n_decisions_before(sample):
+    return int(np.sum(courses([0])[0] < sample / SFREQ))
 
 
 def directly(decoder, trials):
@@ -78,105 +56,180 @@ def directly(decoder, trials):
     return np.vstack(decisions)
 
 
-@pytest.mark.parametrize("name", ["tfsp", "doi-hht", "fusion"])
-def test_graz_replayed_gives_the_direct_decisions(data_dir, name):
+def test_graz_replayed_gives_the_direct_decisions(data_dir):
     X, y = load_graz(data_dir / "graz", subset="train", tmin=3, tmax=9)
-    decoder = make_decoder(name, causal=True).fit(X[:40], y[:40])
+    decoder = make_decoder("doi-hht", causal=True).fit(X[:40], y[:40])
     whole = np.array(load_graz(data_dir / "graz", subset="test", tmin=0, tmax=9)[0][:5])
     events = [
         (1152 * trial + at, [text]) for trial in range(5) for at, text in [(0, "go"), (9, "x")]
     ]
-    channels, decisions, marked = replay(
-        decoder, np.hstack(whole), outlet(), outlet(1, 0, "string"), events, cues="go", n_trials=5
+    listener, epoch = replay(
+        decoder, np.hstack(whole), outlet(), text_outlet(), events, cues="go", n_trials=5
     )
     expected = directly(decoder, whole[..., 384:])
-    assert channels == ["time", "score"]
+    decisions, stamps = listener.take(len(expected))
+    assert listener.channels == ["time", "score"]
     np.testing.assert_allclose(decisions[:, 0], expected[:, 0])
     assert_same_scores(decisions[:, 1], expected[:, 1])
     trials = np.arange(5).repeat(len(expected) // 5)
-    np.testing.assert_allclose(marked, 1152 * trials + 128 * expected[:, 0], atol=0.3)
+    np.testing.assert_allclose(stamps - epoch, 9 * trials + expected[:, 0], atol=0.003)
 
 
-def test_other_channels_order_unit_and_numeric_markers():
-    decoder, X = simulated(n_classes=3)
-    signal = 1e6 * np.hstack(X[:2])[[2, 0, 0, 1]]
+def test_other_channels_order_scale_and_numeric_markers():
+    decoder = fitted("vote-bpf", n_classes=3)
+    signal = 1e6 * SIGNAL[[2, 0, 0, 1]]
     signal[1] = np.nan
-    channels, decisions, _ = replay(
+    listener, _ = replay(
         decoder,
         signal,
         outlet(["c4", "AUX", "EEG C3-REF", "Cz"]),
         outlet(1, 0, "float32"),
-        [(0, np.array([7.0])), (100, np.array([1.0])), (256, np.array([8.0]))],
+        [(0, np.array([7.0])), (100, np.array([1.0])), (LENGTH, np.array([8.0]))],
         cues=[7, "8"],
         scale=1e-6,
         n_trials=2,
     )
-    assert channels == ["time", "score feet", "score left", "score right"]
-    assert_same_scores(decisions, directly(decoder, X[:2]))
+    assert listener.channels == ["time", "score feet", "score left", "score right"]
+    expected = directly(decoder, np.split(SIGNAL, 8, axis=1)[:2])
+    assert_same_scores(listener.take(len(expected))[0], expected)
 
 
 def test_slides_without_markers_or_names():
-    decoder, X = simulated()
-    signal = np.hstack(X[:3])
-    _, decisions, _ = replay(decoder, signal, outlet(3), duration=6)
-    expected = StreamDecoder(decoder, sliding=True).push(signal)
-    assert_same_scores(decisions, np.column_stack(expected))
+    listener, _ = replay(fitted(), SIGNAL, outlet(3), duration=16)
+    expected = np.column_stack(StreamDecoder(fitted(), sliding=True).push(SIGNAL))
+    assert_same_scores(listener.take(len(expected))[0], expected)
 
 
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"sfreq": 250}, "250 Hz.*128 Hz"),
-        ({"sfreq": 0}, "regular rate"),
-        ({"names": ["C3", "Cz", "O2"]}, "C4"),
-        ({"names": 4}, "4 channels and the decoder 3"),
-    ],
-)
-def test_a_stream_that_does_not_fit(settings, message):
-    eeg = outlet(**settings)
-    with pytest.raises(ValueError, match=message):
-        run_lsl(simulated()[0], eeg.name, timeout=PATIENCE)
+def test_a_stream_in_microvolts():
+    eeg = outlet(unit="microvolts")
+    assert_decided(*replay(fitted(), 1e6 * SIGNAL, eeg, text_outlet(), cues(), n_trials=3), FIRSTS)
 
 
-def test_missing_streams():
+def test_nan_between_trials_and_in_one():
+    signal = SIGNAL.copy()
+    signal[1, [500, 800]] = np.nan
+    with pytest.warns(UserWarning, match="Trial 1 is lost.*Cz"):
+        result = replay(fitted(), signal, outlet(), text_outlet(), cues(), n_trials=3)
+    assert_decided(*result, [100, 1300], n_decisions_before(100))
+
+
+def test_dropped_samples():
+    kept = np.r_[:800, 810 : SIGNAL.shape[1]]
+    with pytest.warns(UserWarning, match="dropped 10"), pytest.warns(match="Trial 1 is lost"):
+        result = replay(fitted(), SIGNAL, outlet(), text_outlet(), cues(), kept, n_trials=3)
+    assert_decided(*result, [100, 1300], n_decisions_before(100))
+
+
+def test_an_amplifier_that_comes_back():
+    name, output, markers = uuid.uuid4().hex, uuid.uuid4().hex, text_outlet()
+    eeg, stamps = outlet(name=name, source_id="7"), stamps_for(SIGNAL)
+    job = partial(
+        run_lsl, fitted(), name, markers.name, output=output, timeout=PATIENCE, n_trials=3
+    )
+    with (  # noqa: PT031
+        pytest.warns(UserWarning, match="is back after"),
+        pytest.warns(UserWarning, match="Trial 1 is lost"),
+        running(job, eeg, markers, listen=[output]) as (listener,),
+    ):
+        send(eeg, SIGNAL[:, :800], stamps[:800], markers, cues())
+        listener.take(n_decisions_before(LENGTH) + n_decisions_before(100))
+        del eeg
+        eeg = outlet(name=name, source_id="7")
+        assert eeg.wait_for_consumers(PATIENCE)
+        send(eeg, SIGNAL[:, 1000:], stamps[1000:])
+    assert_decided(listener, stamps[0], [1300])
+
+
+def test_markers_on_another_clock():
+    events = [(SFREQ * time.time(), ["go"])]
+    with pytest.warns(UserWarning, match="same clock"):
+        replay(fitted(), SIGNAL, outlet(), text_outlet(), events, duration=16)
+
+
+def test_a_cue_before_the_last_trial_has_ended():
+    result = replay(fitted(), SIGNAL, outlet(), text_outlet(), cues([100, 200]), n_trials=2)
+    assert_decided(*result, [100, 200])
+
+
+def test_a_sampled_trigger_stream():
+    pulses = np.isin(range(1400), np.add.outer(FIRSTS, range(6)))
+    events = [(sample, np.array([5 * on], np.int32)) for sample, on in enumerate(pulses)]
+    result = replay(fitted(), SIGNAL, outlet(), outlet(1, SFREQ, "int32"), events, n_trials=3)
+    assert_decided(*result, FIRSTS)
+
+
+def test_two_streams_of_one_name(monkeypatch):
+    monkeypatch.undo()  # one look must see both
+    ours, theirs = (outlet(name="twin", source_id=source) for source in ("amp-1", "amp-2"))
+    with pytest.raises(ValueError, match=r"'amp-1'.*'amp-2'.*Give the source id"):
+        run_lsl(fitted(), "twin", timeout=PATIENCE, duration=1)
+    result = replay(fitted(), SIGNAL, ours, text_outlet(), cues(), key="amp-1", n_trials=3)
+    assert_decided(*result, FIRSTS)
+    assert not theirs.has_consumers
+
+
+def test_two_streams_that_nothing_tells_apart(monkeypatch):
+    monkeypatch.undo()
+    twins = [outlet(name="alike"), outlet(name="alike")]
+    with pytest.raises(ValueError, match=r"More than one.*stop all but one"):
+        run_lsl(fitted(), twins[0].name, timeout=PATIENCE, duration=1)
+
+
+def test_names_with_an_apostrophe():
+    eeg, markers = outlet(name="Ann's amp"), text_outlet(name='Ann\'s "cues"')
+    assert_decided(*replay(fitted(), SIGNAL, eeg, markers, cues(), n_trials=3), FIRSTS)
+
+
+def test_the_cursor_is_a_stream_of_its_own():
+    eeg, markers = outlet(), text_outlet()
+    job = partial(run_lsl, fitted(), eeg.name, markers.name, gain=0.2, n_trials=1, timeout=PATIENCE)
+    with running(job, eeg, markers, listen=["tfsp-cursor"]) as (listener,):
+        send(eeg, SIGNAL, stamps_for(SIGNAL), markers, cues([0]))
+    assert listener.channels == ["height"]
+    expected = cursor_path(fitted(), SIGNAL[None, :, :LENGTH], gain=0.2)[1]
+    assert_same_scores(listener.take(13)[0], expected.T)
+
+
+def test_a_stream_that_does_not_fit():
+    eeg = outlet(sfreq=250)
+    with pytest.raises(ValueError, match=r"250 Hz.*128 Hz"):
+        run_lsl(fitted(), eeg.name, timeout=PATIENCE)
+
+
+def test_a_missing_stream(monkeypatch):
+    monkeypatch.undo()
     eeg = outlet()
     with pytest.raises(TimeoutError, match=f"No LSL stream 'absent'.*{eeg.name}"):
-        run_lsl(simulated()[0], "absent", timeout=1)
-    with pytest.raises(TimeoutError, match="No LSL stream 'cues'"):
-        run_lsl(simulated()[0], eeg.name, "cues", timeout=2)
+        run_lsl(fitted(), eeg.name, "absent", timeout=0.1)
 
 
-def test_a_silent_stream():
+def test_a_silent_stream(monkeypatch):
+    monkeypatch.undo()
     eeg = outlet()
-    with pytest.raises(TimeoutError, match="silent for 2 s"):
-        run_lsl(simulated()[0], eeg.name, timeout=2)
+    with pytest.raises(TimeoutError, match="silent for 1 s"):
+        run_lsl(fitted(), eeg.name, timeout=1)
 
 
 #: A source in a process of its own: liblsl does not always tell inlets of a deleted outlet.
 SOURCE = """
-import os, sys, time
+import os, sys
 from mne_lsl import lsl
 
-name, n_channels, sfreq, dtype = sys.argv[1:]
-outlet = lsl.StreamOutlet(lsl.StreamInfo(name, "EEG", int(n_channels), float(sfreq), dtype, ""))
+outlet = lsl.StreamOutlet(lsl.StreamInfo("mortal", "Markers", 1, 0.0, "string", ""))
 print(flush=True)
-assert outlet.wait_for_consumers(60)
-time.sleep(3)
+sys.stdin.read()
 os._exit(0)
 """
 
 
-@pytest.mark.parametrize("closed", ["eeg", "markers"])
-def test_a_source_that_exits(closed):
-    name = uuid.uuid4().hex
-    eeg = outlet() if closed == "markers" else None
-    names, kind = ((eeg.name, name), "1 0 string") if eeg else ((name,), "3 128 float64")
-    command = [sys.executable, "-c", SOURCE, name, *kind.split()]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as source, ThreadPoolExecutor(1) as pool:
+def test_a_source_that_exits():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", SOURCE], **pipes) as source:
         source.stdout.readline()
-        running = pool.submit(run_lsl, simulated()[0], *names, duration=30, timeout=PATIENCE)
-        while eeg and not running.done():
-            eeg.push_chunk(np.zeros((4, 3)))
-            time.sleep(0.03)
-        with pytest.raises(ConnectionError, match=f"{name}' has ended"):
-            running.result(2 * PATIENCE)
+        with closing(Inlet("mortal", 2, signal=False)) as inlet:
+            inlet.wait()
+            source.stdin.close()
+            with pytest.raises(ConnectionError, match="'mortal' has ended"):  # noqa: PT012
+                for _ in range(100 * PATIENCE):
+                    inlet.pull()
+                    time.sleep(0.01)

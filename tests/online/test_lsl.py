@@ -1,8 +1,9 @@
-"""LSL finds streams by multicast, so ``lsl_cases.py`` runs where there is only loopback."""
+"""LSL finds streams by multicast, so its tests run where there is only loopback."""
 
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,12 @@ import pytest
 from tfsp_sklearn import make_decoder, run_lsl
 from tfsp_sklearn.datasets import make_motor_imagery
 
+ROOT = Path(__file__).parents[2]
+GROUPS = [
+    ["tests/online/lsl_cases.py", "-k", "stream or source"],
+    ["tests/online/lsl_cases.py", "-k", "not (stream or source)"],
+    ["tests/cli/run_cases.py"],
+]
 WITH_LOOPBACK = ["sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
 
@@ -30,10 +37,18 @@ def decoder():
 
 @pytest.mark.namespace
 def test_over_loopback(isolated):
-    cases = Path(__file__).with_name("lsl_cases.py")
-    command = [*isolated, sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", cases]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=400)
-    assert result.returncode == 0, result.stdout + result.stderr
+    """The cases mostly wait, so their groups run side by side, each in its own namespace."""
+    pytest_run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+
+    def run(group):
+        command = [*isolated, *pytest_run, "-p", "tests.online.loopback", *group]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=400)
+
+    with ThreadPoolExecutor(len(GROUPS)) as pool:
+        results = list(pool.map(run, GROUPS))
+    assert not any(result.returncode for result in results), "\n".join(
+        result.stdout + result.stderr for result in results
+    )
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ from tfsp_sklearn import (
     list_decoders,
     make_decoder,
 )
+from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
 
 X, Y = make_motor_imagery(
@@ -142,6 +143,27 @@ class TestTrials:
         assert scores[-1] == pytest.approx(decoder.decision_function(X)[0])
 
 
+class TestHealth:
+    @pytest.mark.parametrize("sliding", [False, True])
+    @pytest.mark.parametrize(("factor", "fault"), [(0, "flat"), (30, "nois")])
+    def test_a_bad_channel_is_named(self, decoder, sliding, factor, fault):
+        stream = StreamDecoder(decoder, sliding=sliding)
+        with pytest.warns(SignalWarning, match=f"{fault}.*channel C4") as caught:
+            played(stream, TRIAL * [[1], [1], [factor]])
+        assert len(caught) == 1
+        assert stream.health.flat + stream.health.noisy == ("C4",)
+
+    def test_trials_with_offsets_of_their_own_are_sound(self, decoder):
+        stream = StreamDecoder(decoder)
+        for offset in (0, 0.01):
+            played(stream, TRIAL + offset)
+            assert (stream.health.flat, stream.health.noisy) == ((), ())
+
+    def test_another_unit(self, decoder):
+        with pytest.warns(SignalWarning, match=r"1e\+6 times"):
+            played(StreamDecoder(decoder), 1e6 * TRIAL)
+
+
 class TestRecalibration:
     def recalibrated(self, decoder):
         other = clone(decoder).fit(X[:20], Y[:20])
@@ -190,6 +212,7 @@ class TestCourseOfOtherDecoders:
         step = decoder[-1].stop_ - 1 if name.startswith("doi-") else -1
         np.testing.assert_allclose(scores[:, step], decoder.decision_function(X[:3]), atol=1e-9)
 
+    @pytest.mark.filterwarnings("ignore:The signal is far noisier")
     def test_a_zero_phase_transform_does_see_the_future(self):
         decoder = make_decoder("tfsp").fit(X, Y)
         changed = np.array(X)

@@ -4,10 +4,13 @@ import pytest
 from tests.support import assert_same_scores
 from tfsp_sklearn import StreamDecoder, decision_course, make_decoder
 from tfsp_sklearn.datasets import make_motor_imagery
-from tfsp_sklearn.online.timeline import Timeline
+from tfsp_sklearn.online.timeline import Decision, Timeline
 
 SFREQ, EPOCH = 100.0, 1000.0
-SIGNAL = np.random.default_rng(0).normal(size=(3, 2000))
+NAMES = ("C3", "Cz", "C4")
+SIGNAL = np.array(
+    make_motor_imagery(2, ch_names=NAMES, sfreq=SFREQ, duration=20, random_state=1)[0][0]
+)
 STAMPS = EPOCH + np.arange(2000) / SFREQ
 FIRST_SAMPLES = (300, 500, 933)  # the first two trials touch
 
@@ -15,7 +18,7 @@ FIRST_SAMPLES = (300, 500, 933)  # the first two trials touch
 def fitted(tmin):
     X, y = make_motor_imagery(
         12,
-        ch_names=("C3", "Cz", "C4"),
+        ch_names=NAMES,
         sfreq=SFREQ,
         tmin=tmin,
         cue=tmin,
@@ -32,8 +35,8 @@ def replay(timeline, cues, lateness, seed=0):
     for chunk, stamps in zip(np.split(SIGNAL, cuts, axis=1), np.split(STAMPS, cuts), strict=True):
         while waiting and waiting[0] + lateness <= stamps[-1]:
             timeline.cue(waiting.pop(0))
-        decisions.append(timeline.push(chunk, stamps))
-    return [np.concatenate(parts) for parts in zip(*decisions, strict=True)]
+        decisions += [new[:3] for new in timeline.push(chunk, stamps) if isinstance(new, Decision)]
+    return [np.array(parts) for parts in zip(*decisions, strict=True)]
 
 
 @pytest.mark.parametrize("tmin", [-1.0, 0.0, 2.5])

@@ -7,19 +7,26 @@ import numpy as np
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.online.chain import fitted_steps
 from tfsp_sklearn.online.course import decision_course
+from tfsp_sklearn.online.stream import StreamDecoder
+from tfsp_sklearn.online.timeline import Decision
 
-_HALF_SCREEN = 0.5
+HALF_SCREEN = 0.5
 _STRICTLY_UNDER = 0.999
 _PAPER_INTERVAL = 0.3  # seconds
+_PAPER_STEPS = 13
 
 
-def _decisions_at_moves(
-    decoder: Any, X: Any, n_steps: int, interval: float | None
+def _check_two(classes: np.ndarray) -> None:
+    if len(classes) != 2:
+        raise ValueError(
+            f"The cursor moves along one axis: it needs 2 classes, not {len(classes)}."
+        )
+
+
+def _moves(
+    times: np.ndarray, n_steps: int, interval: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    if (n_classes := len(fitted_steps(decoder)[-1].classes_)) != 2:
-        raise ValueError(f"The cursor moves along one axis: it needs 2 classes, not {n_classes}.")
-    n_steps = check_integer("n_steps", n_steps, at_least=1)
-    times, scores = decision_course(decoder, X)
+    """When the cursor moves, and which of the decisions at ``times`` is then the latest."""
     span = times[-1] - times[0]
     if interval is None:
         interval = min(_PAPER_INTERVAL, span / n_steps)
@@ -29,11 +36,21 @@ def _decisions_at_moves(
             "decisions span. Lower n_steps or interval."
         )
     moves = times[-1] - interval * np.arange(n_steps)[::-1]
-    return moves, scores[:, np.searchsorted(times, moves + 1e-9) - 1]
+    return moves, np.searchsorted(times, moves + 1e-9) - 1
+
+
+def _decisions_at_moves(
+    decoder: Any, X: Any, n_steps: int, interval: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    _check_two(fitted_steps(decoder)[-1].classes_)
+    n_steps = check_integer("n_steps", n_steps, at_least=1)
+    times, scores = decision_course(decoder, X)
+    moves, latest = _moves(times, n_steps, interval)
+    return moves, scores[:, latest]
 
 
 def cursor_gain(
-    decoder: Any, X_train: Any, *, n_steps: int = 13, interval: float | None = None
+    decoder: Any, X_train: Any, *, n_steps: int = _PAPER_STEPS, interval: float | None = None
 ) -> float:
     """K of equation 4: the gain that keeps the largest training move under half the screen.
 
@@ -42,7 +59,7 @@ def cursor_gain(
     largest = np.abs(_decisions_at_moves(decoder, X_train, n_steps, interval)[1]).max()
     if not largest:
         raise ValueError("Every decision on the training trials is 0, so they set no gain.")
-    return float(_STRICTLY_UNDER * _HALF_SCREEN / largest)
+    return float(_STRICTLY_UNDER * HALF_SCREEN / largest)
 
 
 def cursor_path(
@@ -51,7 +68,7 @@ def cursor_path(
     X_train: Any = None,
     *,
     gain: float | None = None,
-    n_steps: int = 13,
+    n_steps: int = _PAPER_STEPS,
     interval: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move a cursor by K times the decision on the data so far (Yamawaki et al., equation 4).
@@ -88,5 +105,32 @@ def cursor_path(
     moves = check_number("gain", gain, above=0) * decisions
     heights, height = np.empty_like(moves), np.zeros(len(moves))
     for step, move in enumerate(moves.T):
-        heights[:, step] = height = np.clip(height + move, -_HALF_SCREEN, _HALF_SCREEN)
+        heights[:, step] = height = np.clip(height + move, -HALF_SCREEN, HALF_SCREEN)
     return times, heights
+
+
+class LiveCursor:
+    """``cursor_path`` for decisions as they come. Without trials it moves every 0.3 s."""
+
+    def __init__(self, stream: StreamDecoder, gain: float) -> None:
+        _check_two(stream.classes)
+        self._gain, self._sliding = gain, stream.sliding
+        self._moving_times = stream.times[_moves(stream.times, _PAPER_STEPS, None)[1]]
+        self._trial, self._beat = 0, -1
+        self.height = 0.0
+
+    def move(self, decision: Decision) -> list[float]:
+        """The heights after the moves that fall to this decision, which may be none."""
+        if self._sliding:
+            beat = int(decision.time / _PAPER_INTERVAL + 1e-9)
+            n_moves, self._beat = int(beat != self._beat), beat
+        else:
+            n_moves = int(np.sum(np.abs(self._moving_times - decision.time) < 1e-9))
+        if not n_moves or decision.trial < self._trial:  # of two trials the newer has the screen
+            return []
+        if decision.trial > self._trial:
+            self._trial, self.height = decision.trial, 0.0
+        path = self.height + self._gain * decision.scores * np.arange(1, n_moves + 1)
+        heights = np.clip(path, -HALF_SCREEN, HALF_SCREEN).tolist()
+        self.height = heights[-1]
+        return heights

@@ -1,12 +1,15 @@
 """Decoding a live stream, chunk by chunk."""
 
 import copy
+import warnings
 from typing import Any, Self
 
 import numpy as np
 
 from tfsp_sklearn.core.estimator import SIGNALS
+from tfsp_sklearn.core.health import HealthMonitor, SignalWarning
 from tfsp_sklearn.core.streaming import can_stream, has_stream
+from tfsp_sklearn.core.units import is_other_unit
 from tfsp_sklearn.online.chain import Chain, check_classifies, fitted_steps, no_decisions
 
 
@@ -36,6 +39,11 @@ class StreamDecoder:
         The length of a trial.
     times : ndarray of shape (step,)
         When a trial's decisions fall, in seconds on its clock.
+    amplitude : float or None
+        The typical range of the training signals, if the decoder has kept it.
+    health : HealthMonitor
+        Its ``flat`` and ``noisy`` name the channels that are now far flatter or noisier than in
+        training. ``push`` warns when one turns so.
     classes : ndarray
         The decoder's labels.
 
@@ -78,17 +86,16 @@ class StreamDecoder:
         self.coords, self.sfreq = first.coords_, first.coords_.sfreq
         self.classes = self._steps[-1].classes_
         self.n_channels, self.n_samples = first.trial_shape_
+        on_signals = (step for step in self._steps if len(step.trial_shape_) == len(SIGNALS))
+        kept = (step.amplitude_ for step in on_signals if hasattr(step, "amplitude_"))
+        self.amplitude = next(kept, None)
+        self.health = HealthMonitor(self._steps)
+        self._told_of_unit = False
         self._memory: dict[Any, Any] = {}
-        self._restart()
-        self._n_awaited = 0
+        self.reset()
         # This also has the compiled loops loaded before the first real chunk is waiting.
         noise = np.random.default_rng(0).normal(size=(1, *first.trial_shape_))
         self.times = Chain(self._steps, sliding=False).push(noise)[0]
-
-    def _restart(self) -> None:
-        # A snapshot, so that recalibration cannot change the rules in the middle of a trial.
-        steps = self._steps if self.sliding else [*self._steps[:-1], copy.copy(self._steps[-1])]
-        self._chain = Chain(steps, sliding=self.sliding, memory=self._memory)
 
     @property
     def in_trial(self) -> bool:
@@ -101,15 +108,25 @@ class StreamDecoder:
         The filters start afresh, as they did on each training trial. An unfinished trial is
         abandoned. In sliding mode this restarts the stream and its clock, as after a gap.
         """
-        self._restart()
+        self.reset()
         self._n_awaited = self.n_samples
+
+    def reset(self) -> None:
+        """Mark a gap: forget the signal so far, and abandon an unfinished trial."""
+        # A snapshot, so that recalibration cannot change the rules in the middle of a trial.
+        steps = self._steps if self.sliding else [*self._steps[:-1], copy.copy(self._steps[-1])]
+        self._chain = Chain(steps, sliding=self.sliding, memory=self._memory)
+        self._n_awaited = 0
+        self.health.reset()
 
     def fork(self) -> Self:
         """A stream on which a trial has just started, so that trials can overlap.
 
-        It shares the decoder, and whatever that carries from trial to trial, with this one.
+        It shares the decoder, and whatever that carries from trial to trial, with this one,
+        and leaves it to this one to watch the channels.
         """
         other = copy.copy(self)
+        other.health = HealthMonitor([None])
         other.start_trial()
         return other
 
@@ -130,6 +147,7 @@ class StreamDecoder:
             As ``decision_function``.
         """
         chunk = self._checked(chunk)
+        self._watch(chunk)
         if not self.sliding:
             chunk = chunk[:, : self._n_awaited]
             self._n_awaited -= chunk.shape[1]
@@ -138,6 +156,17 @@ class StreamDecoder:
         else:
             times, scores = self._chain.push(chunk[None])
         return times, scores[0]
+
+    def _watch(self, chunk: np.ndarray) -> None:
+        self.health.push(chunk)
+        if (gain := self.health.gain) and is_other_unit(gain) and not self._told_of_unit:
+            self._told_of_unit = True
+            warnings.warn(
+                f"The stream has about 1e{round(np.log10(gain)):+d} times the amplitude of the "
+                "training trials, and the scores can depend on it. Give both in the same unit.",
+                SignalWarning,
+                stacklevel=3,
+            )
 
     def _checked(self, chunk: Any) -> np.ndarray:
         masked = isinstance(chunk, np.ma.MaskedArray)

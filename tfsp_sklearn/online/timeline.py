@@ -1,7 +1,17 @@
-"""Lining up time-stamped signal and cues, which arrive by separate routes."""
+"""Lining up time-stamped signal and cues, which arrive by separate routes.
+
+A sample that is not finite, be it the amplifier's or the blank for a gap, ends the trials that it
+falls in, and restarts a sliding decoder.
+"""
 
 import math
+import time
 import warnings
+from bisect import insort
+from dataclasses import dataclass, field
+from heapq import merge
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,54 +19,177 @@ from tfsp_sklearn.core.streaming import History
 from tfsp_sklearn.online.stream import StreamDecoder
 
 _LATEST_CUE = 5.0  # seconds by which a cue may trail the signal that it marks
+_EARLIEST_CUE = 2.0  # seconds by which it may lead the signal, once that has had time to catch up
+_CATCHING_UP = 1.0  # seconds on the wall clock
+_FAR_AHEAD = 200.0  # seconds; not even a replay announces its next cue so early
+_ONE_CLOCK = "Check that cues and signal are stamped by the same clock, LSL's local_clock()."
+
+
+class Decision(NamedTuple):
+    stamp: float  # of the newest sample behind it
+    time: float
+    scores: np.ndarray
+    trial: int  # counted from 0
+
+
+@dataclass
+class Trial:
+    number: int
+    label: str
+    stream: StreamDecoder
+    first: int  # as the count of samples before it
+    n_fed: int = 0
+    decisions: list[Decision] = field(default_factory=list)
+    lost: bool = False
+
+
+class _Cue(NamedTuple):
+    stamp: float
+    label: str
+    arrival: float  # on the wall clock; infinite for a cue that a replay announced beforehand
 
 
 class Timeline:
     """Feeds a ``StreamDecoder`` so that each trial starts ``tmin`` after its cue, to the sample."""
 
     def __init__(self, stream: StreamDecoder, n_trials: float = math.inf) -> None:
-        self._stream, self._trials_left = stream, n_trials
+        self.stream, self._n_wanted = stream, n_trials
         self._tmin = 0.0 if stream.sliding else stream.coords.tmin or 0.0
         length = round((_LATEST_CUE + max(0.0, -self._tmin)) * stream.sfreq)
         self._signals, self._stamps = History(length), History(length)
-        self._starts: list[float] = []
-        self._trial_start = 0  # as the count of samples before it
+        self._cues: list[_Cue] = []
+        self._trials: list[Trial] = []
+        self._stretch: Trial | None = None  # the finite samples since the last that was not
+        self._latest_first: int | None = None
+        self._told_of_clock = False
+        self.n_started = 0
+        self.now = -math.inf  # the newest sample's stamp
 
     @property
     def finished(self) -> bool:
         """Whether the last of ``n_trials`` has ended."""
-        return not self._trials_left and not self._stream.in_trial
+        return self.n_started >= self._n_wanted and not self._trials
 
-    def cue(self, stamp: float) -> None:
+    @property
+    def busy(self) -> bool:
+        """Whether a trial is under way, or its cue has come."""
+        return bool(self._trials or (self._cues and not self._told_of_clock))
+
+    def cue(self, stamp: float, label: str = "") -> None:
         """Note a cue, which is 0 on the decoder's clock."""
-        self._starts = sorted([*self._starts, stamp + self._tmin])
+        insort(
+            self._cues, _Cue(stamp, label, time.monotonic() if self.now > -math.inf else math.inf)
+        )
 
-    def push(self, chunk: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Stamps, times and scores of the decisions that ``chunk`` (channel, sample) completes."""
-        n_new = len(stamps)
-        signals, stamps = self._signals.extend(chunk), self._stamps.extend(stamps)
-        n_forgotten, unfed = self._stamps.n_seen - len(stamps), len(stamps) - n_new
+    def push(self, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision | Trial]:
+        """The decisions that ``chunk`` (channel, sample) completes, then the trials it ends."""
+        signals, kept = self._signals.extend(chunk), self._stamps.extend(stamps)
+        if not len(kept):
+            return []
+        self.now, n_forgotten = kept[-1], self._stamps.n_seen - len(kept)
+        decisions = self._follow(chunk, stamps)
+        self._start_trials(kept, n_forgotten)
+        self._check_clock()
+        courses = []
+        for trial in self._trials:
+            unfed = slice(trial.first + trial.n_fed - n_forgotten, None)
+            courses.append(self._advance(trial, signals[:, unfed], kept[unfed]))
+        decisions += merge(*courses, key=lambda decision: decision.stamp)
+        ended = [trial for trial in self._trials if trial.lost or not trial.stream.in_trial]
+        self._trials = [trial for trial in self._trials if trial.stream.in_trial and not trial.lost]
+        return [*decisions, *ended]
 
-        def feed(samples: slice) -> tuple[np.ndarray, ...]:
-            times, scores = self._stream.push(signals[:, samples])
-            newest = self._trial_start + np.rint((times - self._tmin) * self._stream.sfreq)
-            return stamps[newest.astype(int) - n_forgotten], times, scores
+    def close(self) -> None:
+        """Say what the session's end has cut short."""
+        for trial in self._trials:
+            warnings.warn(f"The session ended before trial {trial.number} did.", stacklevel=2)
+        if self._cues and not self.n_started and self._lead(self._cues[0]) > _EARLIEST_CUE:
+            self._tell_of_clock(self._cues[0])
 
-        decisions = []
-        half_sample = 0.5 / self._stream.sfreq
-        while self._trials_left and self._starts and self._starts[0] - half_sample <= stamps[-1]:
-            start = self._starts.pop(0)
+    def _follow(self, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
+        """Give the stream itself every sample: it watches the channels, and may slide."""
+        finite, decisions = np.isfinite(chunk).all(axis=0), []
+        edges = [0, *np.flatnonzero(np.diff(finite)) + 1, len(finite)] if len(finite) else []
+        for start, stop in pairwise(edges):
+            if finite[start]:
+                self._stretch = self._stretch or Trial(0, "", self.stream, 0)
+                decisions += self._feed(self._stretch, chunk[:, start:stop], stamps[start:stop])
+            elif self._stretch:
+                self._stretch = None
+                self.stream.reset()
+                if self.stream.sliding and not np.isnan(chunk[:, start]).all():
+                    warnings.warn(
+                        f"The signal has {self._fault(chunk[:, start])} at stamp "
+                        f"{stamps[start]:.2f}. Decisions resume a trial's length after it.",
+                        stacklevel=2,
+                    )
+        return decisions
+
+    def _start_trials(self, stamps: np.ndarray, n_forgotten: int) -> None:
+        half_sample = 0.5 / self.stream.sfreq
+        while self._cues and self.n_started < self._n_wanted:
+            start = self._cues[0].stamp + self._tmin
+            if start - half_sample > stamps[-1]:
+                return
+            label = self._cues.pop(0).label
             if start + half_sample < stamps[0]:
                 warnings.warn(
                     f"A trial was skipped: it began {stamps[0] - start:.3g} s before the oldest "
-                    "signal at hand. Check that cues and signal are stamped by the same clock.",
+                    f"signal at hand. {_ONE_CLOCK}",
                     stacklevel=2,
                 )
                 continue
-            first = int(np.argmax(stamps >= start - half_sample))
-            decisions.append(feed(slice(unfed, first)))
-            self._stream.start_trial()
-            self._trial_start, unfed = n_forgotten + first, first
-            self._trials_left -= 1
-        decisions.append(feed(slice(unfed, None)))
-        return tuple(np.concatenate(parts) for parts in zip(*decisions, strict=True))
+            # From the end, since stamps may have stepped back.
+            earlier = np.flatnonzero(stamps < start - half_sample)
+            first = n_forgotten + (int(earlier[-1]) + 1 if len(earlier) else 0)
+            if first != self._latest_first:  # two markers on one sample are one cue
+                self._trials.append(Trial(self.n_started, label, self.stream.fork(), first))
+                self._latest_first, self.n_started = first, self.n_started + 1
+
+    def _advance(self, trial: Trial, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
+        chunk = chunk[:, : self.stream.n_samples - trial.n_fed]
+        spoiled = np.flatnonzero(~np.isfinite(chunk).all(axis=0))
+        decisions = self._feed(trial, chunk[:, : spoiled[0]] if len(spoiled) else chunk, stamps)
+        trial.decisions += decisions
+        if len(spoiled):
+            trial.lost = True
+            warnings.warn(
+                f"Trial {trial.number} is lost: its signal has {self._fault(chunk[:, spoiled[0]])} "
+                f"at {self._tmin + trial.n_fed / self.stream.sfreq:.2f} s.",
+                stacklevel=2,
+            )
+        return decisions
+
+    def _feed(self, trial: Trial, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
+        times, scores = trial.stream.push(chunk)
+        newest = np.rint((times - self._tmin) * self.stream.sfreq).astype(int) - trial.n_fed
+        trial.n_fed += chunk.shape[1]
+        return [
+            Decision(*step, trial.number)
+            for step in zip(stamps[newest], times, scores, strict=True)
+        ]
+
+    def _fault(self, sample: np.ndarray) -> str:
+        if np.isnan(sample).all():
+            return "a gap or NaN"
+        channel, names = int(np.argmin(np.isfinite(sample))), self.stream.coords.ch_names
+        return f"NaN or infinity in channel {names[channel] if names else channel}"
+
+    def _lead(self, cue: _Cue) -> float:
+        return cue.stamp - self.now if self.now > -math.inf else 0.0
+
+    def _check_clock(self) -> None:
+        waited = (cue for cue in self._cues if time.monotonic() - cue.arrival > _CATCHING_UP)
+        if early := next((cue for cue in waited if self._lead(cue) > _EARLIEST_CUE), None):
+            self._tell_of_clock(early)
+        elif self._cues and self._lead(self._cues[0]) > _FAR_AHEAD:
+            self._tell_of_clock(self._cues[0])
+
+    def _tell_of_clock(self, cue: _Cue) -> None:
+        if not self._told_of_clock:
+            self._told_of_clock = True
+            warnings.warn(
+                f"A cue is stamped {self._lead(cue):.3g} s after the newest signal, so trials "
+                f"start late or never. {_ONE_CLOCK}",
+                stacklevel=2,
+            )

@@ -1,0 +1,222 @@
+"""What amplifiers and stimulus programs do, without LSL. ``lsl_cases.py`` has it with LSL."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.online.rig import (
+    EEG,
+    LENGTH,
+    SFREQ,
+    SIGNAL,
+    STAMPS,
+    TEXT,
+    Played,
+    chunks,
+    courses,
+    cues_at,
+    fitted,
+    play,
+    scores_of,
+    training,
+)
+from tests.support import assert_same_scores, relabel
+from tfsp_sklearn import StreamDecoder, cursor_path, make_decoder
+from tfsp_sklearn.online.cursor import LiveCursor
+from tfsp_sklearn.online.intake import Header
+
+FIRSTS = (100, 700, 1300)
+
+
+def assert_decides(trials, firsts):
+    assert_same_scores(scores_of(trials), courses(firsts)[1])
+
+
+def in_unit(*units):
+    return replace(EEG, units=units * (3 // len(units)))
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        (Header("amp", 3, 250.0), "250 Hz.*128 Hz"),
+        (Header("amp", 3), "regular rate"),
+        (Header("amp", 3, SFREQ, ("C3", "Cz", "O2")), "C4"),
+        (Header("amp", 4, SFREQ), "4 channels and the decoder 3"),
+    ],
+)
+def test_a_stream_that_does_not_fit(header, message):
+    with pytest.raises(ValueError, match=message):
+        play(chunks(header=header))
+
+
+class TestUnits:
+    @pytest.mark.parametrize(
+        ("unit", "factor"), [("microvolts", 1e6), ("µV", 1e6), ("-6", 1e6), ("mV", 1e3), ("0", 1)]
+    )
+    def test_the_stated_unit_is_used(self, unit, factor):
+        pulls = chunks(factor * SIGNAL, header=in_unit(unit))
+        assert_decides(play(pulls, cues_at(FIRSTS))[1], FIRSTS)
+
+    def test_each_channel_has_its_own(self):
+        pulls = chunks([[1e6], [1], [1e3]] * SIGNAL, header=in_unit("uV", "V", "mV"))
+        assert_decides(play(pulls, cues_at(FIRSTS))[1], FIRSTS)
+
+    @pytest.mark.parametrize(("unit", "factor"), [("microvolts", 1e6), ("volts", 1)])
+    def test_a_decoder_fitted_on_microvolts(self, unit, factor):
+        X, y = training()
+        decoder = make_decoder("fusion", causal=True).fit(relabel(1e6 * X, X), y)
+        trials = play(chunks(factor * SIGNAL, header=in_unit(unit)), cues_at(FIRSTS), decoder)[1]
+        assert_same_scores(scores_of(trials), courses(FIRSTS)[1], 1e-4)
+
+    @pytest.mark.parametrize(
+        ("header", "factor", "scale"),
+        [(EEG, 1e6, "1e-06"), (in_unit("counts"), 1e6, "1e-06"), (in_unit("uV"), 1, "1")],
+    )
+    def test_a_missing_or_wrong_unit_shows_in_the_amplitude(self, header, factor, scale):
+        with pytest.warns(UserWarning, match=rf"'amp' has about 1e[+-]6 .* with scale={scale}\."):
+            trials = play(chunks(factor * SIGNAL, header=header), cues_at(FIRSTS))[1]
+        assert_decides(trials, FIRSTS)
+
+    def test_the_check_waits_for_an_amplifier_that_starts_flat(self):
+        signal = 1e6 * SIGNAL
+        signal[:, :75] = 0
+        with pytest.warns(UserWarning, match="scale=1e-06"):
+            assert_decides(play(chunks(signal), cues_at(FIRSTS))[1], FIRSTS)
+
+    def test_a_given_scale_overrules_the_stream(self):
+        pulls = chunks(50 * SIGNAL, header=in_unit("microvolts"))
+        assert_decides(play(pulls, cues_at(FIRSTS), scale=0.02)[1], FIRSTS)
+
+    @pytest.mark.parametrize(("factor", "scale"), [(1e3, None), (1e6, 1.0)])
+    def test_what_cannot_be_mended_is_told(self, factor, scale):
+        with pytest.warns(UserWarning) as caught:  # noqa: PT030
+            play(chunks(factor * SIGNAL), cues_at(FIRSTS), scale=scale)
+        assert "cannot be trusted" in str(caught[0].message)
+
+
+def spoiled(at, value=np.nan):
+    signal = SIGNAL.copy()
+    signal[2, at] = value
+    return chunks(signal)
+
+
+def without(start, stop):
+    kept = np.r_[:start, stop : len(STAMPS)]
+    return chunks(SIGNAL[:, kept], STAMPS[kept])
+
+
+class TestBrokenSignal:
+    @pytest.mark.parametrize("at", [0, 99, 100 + LENGTH, slice(400, 700)])
+    def test_nan_between_trials_costs_nothing(self, at):
+        assert_decides(play(spoiled(at), cues_at(FIRSTS))[1], FIRSTS)
+
+    @pytest.mark.parametrize("at", [700, 828, 699 + LENGTH])
+    @pytest.mark.parametrize("value", [np.nan, -np.inf])
+    def test_nan_in_a_trial_costs_that_trial(self, at, value):
+        message = f"Trial 1 is lost.*channel C4 at {(at - 700) / SFREQ:.2f} s"
+        with pytest.warns(UserWarning, match=message):
+            decisions, trials = play(spoiled(at, value), cues_at(FIRSTS), n_trials=3)
+        assert_decides(trials, [100, 1300])
+        assert all(step.stamp < STAMPS[at] for step in decisions if step.trial == 1)
+
+    @pytest.mark.parametrize(("start", "stop"), [(356, 700), (500, 501)])
+    def test_a_gap_between_trials_costs_nothing(self, start, stop):
+        with pytest.warns(UserWarning, match=f"'amp' dropped {stop - start} sample"):
+            assert_decides(play(without(start, stop), cues_at(FIRSTS))[1], FIRSTS)
+
+    @pytest.mark.parametrize(("start", "stop"), [(800, 801), (690, 701), (600, 1000), (955, 960)])
+    def test_nothing_is_decided_across_a_gap(self, start, stop):
+        with pytest.warns(UserWarning, match="dropped"), pytest.warns(match="Trial 1 is lost"):
+            decisions, trials = play(without(start, stop), cues_at(FIRSTS))
+        assert_decides(trials, [100, 1300])
+        assert all(step.stamp < STAMPS[start] for step in decisions if step.trial == 1)
+
+    @pytest.mark.parametrize(
+        ("pulls", "message"), [(without(900, 910), "dropped 10"), (spoiled(slice(900, 910)), "C4")]
+    )
+    def test_a_sliding_decoder_starts_afresh(self, pulls, message):
+        with pytest.warns(UserWarning, match=message):
+            decisions, _ = play(pulls)
+        parts = [
+            StreamDecoder(fitted(), sliding=True).push(x) for x in np.split(SIGNAL, [900, 910], 1)
+        ]
+        stamps, _, scores, _ = map(np.array, zip(*decisions, strict=True))
+        assert_same_scores(scores, np.r_[parts[0][1], parts[2][1]])
+        np.testing.assert_allclose(
+            stamps, np.r_[STAMPS[0] + parts[0][0], STAMPS[910] + parts[2][0]]
+        )
+
+    def test_an_amplifier_that_is_back_may_differ_and_is_not_spliced(self):
+        other = Header("amp", 3, SFREQ, ("C4", "Cz", "C3"), ("uV",) * 3)
+        pulls = chunks(stamps=STAMPS[:800]) + chunks(1e6 * SIGNAL[::-1, 800:], STAMPS[800:], other)
+        with pytest.warns(UserWarning, match="Trial 1 is lost"):
+            assert_decides(play(pulls, cues_at(FIRSTS))[1], [100, 1300])
+
+
+class TestCues:
+    def test_overlapping_trials_are_both_finished(self):
+        decisions, trials = play(chunks(), cues_at([100, 200, 230, 900]), n_trials=3)
+        assert_decides(trials, [100, 200, 230])
+        assert (np.diff([step.stamp for step in decisions]) >= 0).all()
+
+    def test_two_markers_on_one_sample_are_one_cue(self):
+        markers = Played([(TEXT, [["trial"], ["left"]], STAMPS[[100, 100]])])
+        assert_decides(play(chunks(), markers)[1], [100])
+
+    @pytest.mark.parametrize("offset", [-1.7e9, -30, 30, 1000, 1.7e9])
+    def test_another_clock(self, offset):
+        with pytest.warns(UserWarning, match="same clock"):
+            assert play(chunks(), cues_at(FIRSTS, offset=offset)) == [[], []]
+
+    def test_a_clock_that_is_a_little_ahead(self, monkeypatch):
+        ticks = iter(np.arange(0, 1000, 0.05))
+        monkeypatch.setattr(time, "monotonic", lambda: next(ticks))
+        markers = Played([(TEXT, [], np.empty(0))] * 4 + [(TEXT, [["go"]], STAMPS[[100]] + 8)])
+        with pytest.warns(UserWarning, match="s after the newest signal.*same clock"):
+            play(chunks(), markers)
+
+    def test_markers_that_are_never_cues(self):
+        with pytest.warns(UserWarning, match=r"No trial started.*\['go'\]"):
+            play(chunks(), cues_at(FIRSTS), label={"left": "left"}.get)
+
+    def test_a_trial_that_the_end_cuts_short(self):
+        with pytest.warns(UserWarning, match="ended before trial 1 did"):
+            assert_decides(play(chunks(), cues_at(FIRSTS), duration=6)[1], [100])
+
+    def test_a_stimulus_program_may_exit_after_its_last_cue(self):
+        trials = play(chunks(), cues_at(FIRSTS, end=ConnectionError()), n_trials=3)[1]
+        assert_decides(trials, FIRSTS)
+        with pytest.raises(ConnectionError):
+            play(chunks(), cues_at(FIRSTS, end=ConnectionError()), n_trials=4)
+
+    def test_a_trigger_channel_of_the_amplifier(self):
+        trigger = np.zeros(len(STAMPS))
+        trigger[np.add.outer(FIRSTS, range(6))] = 5
+        header = Header("amp", 4, SFREQ, (*EEG.ch_names, "TRIGGER"), kind="EEG")
+        pulls = chunks(np.vstack([SIGNAL, trigger]), header=header)
+        assert_decides(play(pulls, Played(pulls))[1], FIRSTS)
+
+
+class TestCursor:
+    @pytest.mark.parametrize("name", ["fusion", "tfsp"])
+    def test_follows_the_offline_path(self, name):
+        cursor = LiveCursor(StreamDecoder(fitted(name)), gain=0.3)
+        decisions, _ = play(chunks(), cues_at(FIRSTS), fitted(name))
+        heights = [height for step in decisions for height in cursor.move(step)]
+        trials = np.array([SIGNAL[:, first : first + LENGTH] for first in FIRSTS])
+        assert_same_scores(
+            np.array(heights), cursor_path(fitted(name), trials, gain=0.3)[1].ravel()
+        )
+
+    def test_without_trials_it_moves_every_300_ms(self):
+        cursor = LiveCursor(StreamDecoder(fitted("tfsp"), sliding=True), gain=0.01)
+        moving = [step for step in play(chunks(), decoder=fitted("tfsp"))[0] if cursor.move(step)]
+        assert np.diff([step.time for step in moving[1:]]).mean() == pytest.approx(0.3, abs=0.005)
+        assert cursor.height == pytest.approx(0.01 * sum(step.scores for step in moving))
+
+    def test_needs_two_classes(self):
+        with pytest.raises(ValueError, match="2 classes, not 3"):
+            LiveCursor(StreamDecoder(fitted("tfsp", n_classes=3)), gain=1)

@@ -1,0 +1,83 @@
+"""Bringing a stream to the unit of the training trials."""
+
+import warnings
+
+import numpy as np
+
+from tfsp_sklearn.core.units import typical_amplitude
+
+_MICRO = 1e-6
+_LARGEST_IN_VOLTS = 0.01  # training EEG of a wider range is taken to be in microvolts
+_PLAUSIBLE_DECADES = 2.0
+_SAMPLE = 0.5  # seconds of signal by which the amplitude is judged
+
+
+class Scaler:
+    """Scales by ``scale`` or else by the stated unit, and checks the first signal's amplitude.
+
+    ``volts`` is what the stream states for each channel, and ``trained`` the typical amplitude of
+    the training trials. Either may be unknown.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        sfreq: float,
+        *,
+        scale: float | None,
+        volts: np.ndarray | None,
+        trained: float | None,
+    ) -> None:
+        self._name, self._given, self._trained = name, scale is not None, trained
+        self._stated = scale is None and volts is not None
+        self._factor: float | np.ndarray = scale or 1.0
+        if scale is None and volts is not None:
+            if trained:
+                self._factor = volts[:, None] / (_MICRO if trained > _LARGEST_IN_VOLTS else 1)
+            elif (volts != 1).any():
+                warnings.warn(
+                    f"The stream {name!r} is not in volts, and the decoder has not kept the unit "
+                    f"of its training trials. Set scale (--scale): {volts[0]:g} if they were in "
+                    "volts, as Epochs are, or 1 if they were in the stream's unit.",
+                    stacklevel=2,
+                )
+        self._n_needed, self._checked = _SAMPLE * sfreq, not trained
+        self._held: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def push(
+        self, chunk: np.ndarray, stamps: np.ndarray, *, flush: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The scaled samples and their stamps; the first half second waits, unless ``flush``."""
+        if not self._checked:
+            self._held.append((chunk, stamps))
+            chunk, stamps = (np.hstack(parts) for parts in zip(*self._held, strict=True))
+            if len(stamps) < self._n_needed and not flush:
+                return chunk[:, :0], stamps[:0]
+            self._held = []
+            self._check(chunk[:, np.isfinite(chunk).all(axis=0)])
+        return self._factor * chunk, stamps
+
+    def _check(self, signal: np.ndarray) -> None:
+        if not self._trained or not signal.size or not np.ptp(signal, axis=1).any():
+            return  # an amplifier that is starting up says nothing of its unit
+        self._checked, trained = True, self._trained
+
+        def decades(factor: float | np.ndarray) -> float:
+            return float(np.log10(typical_amplitude((factor * signal)[None]) / trained))
+
+        if abs(excess := decades(self._factor)) < _PLAUSIBLE_DECADES:
+            return
+        reading = "With this scale" if self._given else "In its stated unit" if self._stated else ""
+        fault = (
+            f"{f'{reading}, the' if reading else 'The'} stream {self._name!r} has about "
+            f"1e{round(excess):+d} times the amplitude of the training trials"
+        )
+        best = min((1.0, _MICRO, 1 / _MICRO), key=lambda factor: abs(decades(factor)))
+        if self._given or abs(decades(best)) >= _PLAUSIBLE_DECADES:
+            cure = "so the scores cannot be trusted. Check the electrodes, and"
+        else:
+            self._factor, cure = best, f"so it is read with scale={best:g}. To be sure,"
+        warnings.warn(
+            f"{fault}, {cure} set scale (--scale) to the factor from the stream's unit to theirs.",
+            stacklevel=2,
+        )
