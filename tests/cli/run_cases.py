@@ -1,0 +1,73 @@
+"""``tfsp run`` on real streams. ``tests/online/test_lsl.py`` runs these in a network namespace."""
+
+import re
+from functools import partial
+
+import joblib
+import mne
+import numpy as np
+
+from tests.cli.recorded import predicted, record, tfsp
+from tests.online.loopback import outlet, running, send, stamps_for, text_outlet
+from tests.support import assert_same_scores
+from tfsp_sklearn import StreamDecoder, cursor_path
+from tfsp_sklearn.datasets import read_trials
+
+STREAMS = ["tfsp-decisions", "tfsp-cursor"]
+
+
+def succeed(*arguments):
+    assert tfsp(*arguments) == 0
+
+
+def replay(path, decoder, *options, named=True):
+    """Send a recording in microvolts to ``tfsp run``; listeners to its decisions and its cursor."""
+    raw = mne.io.read_raw(path, verbose="error")
+    signal, sfreq = 1e6 * raw.get_data(), raw.info["sfreq"]
+    eeg = outlet(raw.ch_names if named else len(signal), sfreq, unit="microvolts")
+    markers = text_outlet()
+    events = [(round(sfreq * note["onset"]), [note["description"]]) for note in raw.annotations]
+    job = partial(succeed, "run", decoder, "--eeg", eeg.name, "--markers", markers.name, *options)
+    with running(job, eeg, markers, listen=STREAMS) as listeners:
+        send(eeg, signal, stamps_for(signal, sfreq), markers, events)
+    return listeners
+
+
+def test_the_third_run_replayed_gives_the_scores_of_predict(data_dir, tmp_path, capsys):
+    *two, third = (next(data_dir.rglob(f"S007R{run:02}.edf")) for run in (4, 8, 12))
+    file, cut = tmp_path / "decoder.joblib", ("--tmin", 0.5, "--tmax", 3, "--band", 8, 30)
+    succeed("train", *two, "--events", "T1=left", "T2=right", *cut, "--cv", "runs", "-o", file)
+    rows = predicted(capsys, file, third)
+    decisions, heights = replay(third, file, "--trials", len(rows))
+
+    decoder = joblib.load(file)
+    n_steps = len(StreamDecoder(decoder).times)
+    last = decisions.take(len(rows) * n_steps)[0][n_steps - 1 :: n_steps, 1]
+    assert_same_scores(last, rows["score"].to_numpy())
+    X_train, X = (read_trials(runs, **decoder.recipe_["reading"])[0] for runs in (two, third))
+    path = cursor_path(decoder, X, X_train)[1]
+    assert_same_scores(heights.take(path.size)[0].reshape(path.shape), path)
+    told = re.findall(r"Trial (\d+), cue (\w+): (\w+) ", capsys.readouterr().out)
+    assert told == list(rows[["trial", "label", "predicted"]].astype(str).itertuples(index=False))
+
+
+def test_names_and_events_are_those_of_training(tmp_path, capsys):
+    run = record(tmp_path / "own_raw.fif", 0, ("S  1", "S  2"), names=("1", "2", "3"))
+    file, options = tmp_path / "decoder.joblib", ("--rename", "C4", "Cz", "C3", "--tmax", 2)
+    succeed("train", run, "--events", "S1=a", "S2=b", *options, "--decoder", "doi-sign", "-o", file)
+    rows = predicted(capsys, file, run)
+    replay(run, file, "--trials", 20, named=False)
+    out, err = capsys.readouterr()
+    assert not err
+    told = re.findall(r"Trial \d+, cue \w: (\w) \((\S+)\)", out)
+    assert [label for label, _ in told] == list(rows["predicted"])
+    np.testing.assert_allclose([float(score) for _, score in told], rows["score"], atol=6e-4)
+
+
+def test_pretrained_starts_after_a_warm_up(tmp_path, capsys):
+    run = record(tmp_path / "new_raw.fif", 0, ("left", "right"), n_trials=30)
+    decisions, _ = replay(run, "pretrained", "--trials", 20)
+    out, err = capsys.readouterr()
+    assert not err
+    assert decisions.channels == ["time", "score"]
+    assert int(re.search(r"20 trial\(s\), 0 lost, (\d+) of 20 right", out)[1]) >= 16

@@ -1,0 +1,168 @@
+"""``tfsp train``."""
+
+import sys
+import warnings
+from argparse import ArgumentParser, Namespace
+from contextlib import redirect_stdout
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import has_fit_parameter
+
+from tfsp_sklearn.cli import sources
+from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
+from tfsp_sklearn.cli.saved import Recipe, check_output, save_decoder
+from tfsp_sklearn.cli.table import header
+from tfsp_sklearn.cli.terminal import safe, show
+from tfsp_sklearn.core.health import SignalWarning
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.parameters import check_band
+from tfsp_sklearn.decoders import list_decoders, make_decoder
+from tfsp_sklearn.evaluation.comparison import compare
+from tfsp_sklearn.evaluation.scoring import overall
+from tfsp_sklearn.evaluation.statistics import LEVEL
+from tfsp_sklearn.online.cursor import cursor_gain
+from tfsp_sklearn.online.early import EarlyDecision
+from tfsp_sklearn.preprocessing.filtering import BandFilter
+
+#: These choose among recordings, and say nothing of how one is read.
+_NOT_REMEMBERED = ("subjects", "sessions", "tasks", "montage")
+_EXAMPLES = """examples:
+  tfsp train run1.edf run2.edf --events T1=left T2=right --tmin 0.5 --tmax 3 -o decoder.joblib
+  tfsp train session.xdf --tmax 4 --repair --error 0.1 -o decoder.joblib
+"""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.description = "Cross-validate a decoder, fit it on all trials, and save it."
+    live = fill(
+        "decoders that run live: " + ", ".join(list_decoders(causal=True)), break_on_hyphens=False
+    )
+    parser.epilog = f"{live}\n\n{_EXAMPLES}"
+    sources.add_arguments(parser)
+
+    add = parser.add_argument_group("decoder").add_argument
+    add(
+        "--decoder",
+        default="fusion",
+        choices=list_decoders(),
+        metavar="NAME",
+        help="any that 'tfsp compare' takes (default: fusion)",
+    )
+    add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
+    add("--error", type=float, metavar="RATE", help="decide early, with this share of errors")
+    add("--offline", action="store_true", help="use zero-phase filters, which cannot run live")
+    add_fold_arguments(parser)
+
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as decoder.joblib")
+    add("--force", "--overwrite", action="store_true", help="replace that file if it exists")
+
+
+def check(options: Namespace, parser: ArgumentParser) -> None:
+    sources.check(options, parser)
+    check_folding(options, parser)
+    if not options.files and options.graz is None and options.physionet is None:
+        parser.error("name the recordings to train on")
+    options.causal = not options.offline and options.decoder in list_decoders(causal=True)
+    if options.error is not None and not 0 < options.error < 1:
+        parser.error("--error must be between 0 and 1, such as 0.1")
+    if options.error is not None and not options.causal:
+        parser.error("--error needs a decoder that runs live, and does not go with --offline")
+
+
+def run(options: Namespace) -> None:
+    check_output(options.output, options.files, force=options.force)
+    # Filtering the recording would show each trial its future, so the decoder does the filtering.
+    reading = Namespace(**{**vars(options), "band": None}) if options.causal else options
+    with redirect_stdout(sys.stderr):
+        source, X, y, metadata = sources.load_trials(reading)
+        table = compare(
+            {options.decoder: _build(options)},
+            X,
+            y,
+            cv=chosen_cv(options, len(y)),
+            metadata=metadata,
+            n_jobs=options.jobs,
+            progress=sys.stderr.isatty(),
+            random_state=options.seed,
+        )
+        decoder = _fit(_build(options), X, y, metadata)
+        recipe = _recipe(decoder, X, options, sources.reading_keywords(reading))
+    save_decoder(decoder, recipe, options.output, force=options.force)
+
+    lines = header(source, X, y, metadata, options, table.attrs["n_folds"])
+    lines += [f"Decoder:  {_description(decoder, X, options)}", *_score(overall(table).iloc[0])]
+    show("\n".join([*lines, f"Saved:    {safe(options.output)}"]))
+    if table.index.nlevels > 1 and options.cv != "subjects":
+        warnings.warn(
+            "The decoder is fitted on several people, and the score is that of one for each. "
+            "Choose one with --subjects, or score it on new people with --cv subjects.",
+            stacklevel=2,
+        )
+
+
+def _build(options: Namespace) -> Any:
+    decoder = make_decoder(options.decoder, causal=options.causal, repair=options.repair)
+    if options.causal and options.band:
+        low, high = check_band("band", options.band)
+        decoder.steps.insert(
+            int(options.repair), ("band", BandFilter(low or None, high, causal=True))
+        )
+    return decoder if options.error is None else EarlyDecision(decoder, options.error)
+
+
+def _fit(decoder: Any, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame) -> Any:
+    early, params = isinstance(decoder, EarlyDecision), {}
+    name, classifier = (decoder.decoder if early else decoder).steps[-1]
+    if has_fit_parameter(classifier, "subjects"):
+        params[f"{name}__subjects"] = metadata["subject"].to_numpy()
+    if early and metadata["block"].duplicated().any():
+        params["groups"] = metadata["block"].to_numpy()
+    return decoder.fit(X, y, **params)
+
+
+def _recipe(decoder: Any, X: LabelledArray, options: Namespace, keywords: dict[str, Any]) -> Recipe:
+    gain = positions = None
+    if options.causal and len(decoder.classes_) == 2:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SignalWarning)  # these trials are the training's own
+            gain = cursor_gain(getattr(decoder, "decoder_", decoder), X)
+    if keywords.get("montage") is not None:
+        placed = zip(X.ch_names or (), X.coords.positions or (), strict=False)
+        positions = {name: place for name, place in placed if place}
+    reading = {
+        name: value
+        for name, value in keywords.items()
+        if value is not None and name not in _NOT_REMEMBERED
+    }
+    return Recipe(options.decoder, reading, options.band and tuple(options.band), positions, gain)
+
+
+def _description(decoder: Any, X: LabelledArray, options: Namespace) -> str:
+    parts = [options.decoder + " with repair" * options.repair]
+    if not options.causal:
+        parts.append("needs whole trials, so it cannot run live")
+    elif options.resample:
+        parts.append(f"causal but for the resampling, so a stream must come at {X.sfreq:g} Hz")
+    else:
+        parts.append("causal, so it can run live")
+    if options.error is not None:
+        parts.append(f"sure of about {decoder.coverage_:.0%} of trials")
+    return "; ".join(parts)
+
+
+def _score(row: pd.Series) -> list[str]:
+    if np.isnan(row["accuracy"]):
+        return [f"Score:    none. {safe(row['note'])}"]
+    lines = [
+        f"Score:    cross-validated accuracy {row['accuracy']:.3f} (95% CI "
+        f"{row['accuracy_low']:.2f}-{row['accuracy_high']:.2f}, chance {row['chance']:.3f}), "
+        f"ROC-AUC {row['roc_auc']:.3f}"
+    ]
+    if not row["p_value"] < LEVEL:
+        lines.append(f"{'':10}This is not significantly above chance.")
+    return lines
