@@ -1,1 +1,5 @@
-"""The fusion decoder: spatial covariance in every time-frequency cell, under one linear model."""
+"""One Bayesian linear model on the spatial covariance of every time-frequency cell.
+
+``fusion`` is that model with a prior mean of zero; ``transfer`` and ``pretrained`` give it a
+population's weights as the mean. A trial passes ``cells``, ``views``, ``prior`` and ``regression``.
+"""

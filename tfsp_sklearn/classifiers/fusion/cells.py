@@ -7,11 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.compiling import kernel
 
 FRAME = 0.25  # seconds, which resolves bands of 4 Hz
 FRAMES_PER_WINDOW = 5
 _HOP = 0.1  # seconds
-_WHITENING_RIDGE = 0.1  # of the typical channel's variance
 _POWER_FLOOR = 0.3  # of the band's typical power
 
 
@@ -72,23 +72,28 @@ def _typical(powers: np.ndarray) -> float:
     return float(np.median(powers[powers > 0])) if powers.any() else 1.0
 
 
-def whitening_filters(spectra: np.ndarray) -> np.ndarray:
-    """Spatial filters (band, channel, channel) that decorrelate the channels of ``spectra``.
-
-    The symmetric inverse square root keeps each output close to its electrode, so it acts as a
-    surface Laplacian that needs no positions. Each band is scaled to a typical power of 1.
-    """
+def spatial_scatter(spectra: np.ndarray) -> np.ndarray:
+    """The channels' covariance over all bands, of trace 1; every trial counts alike."""
     pairs = spectra.view(float)
-    n_channels = pairs.shape[2]
-    covariance = np.zeros((n_channels, n_channels))
-    for trial in pairs:
-        scatter = (trial @ trial.swapaxes(1, 2)).sum(axis=0)
-        covariance += divide_or_zero(scatter, np.trace(scatter))
-    ridge = _WHITENING_RIDGE * _typical(np.diag(covariance))
-    variances, axes = np.linalg.eigh(covariance)
-    whitener = axes / np.sqrt(np.maximum(variances, 0) + ridge) @ axes.T
-    powers = np.array([2 * np.mean((whitener @ trial) ** 2, axis=(1, 2)) for trial in pairs])
-    return np.array([whitener / np.sqrt(_typical(band)) for band in powers.T])
+    scatters = np.array([(trial @ trial.swapaxes(1, 2)).sum(axis=0) for trial in pairs])
+    traces = np.trace(scatters, axis1=1, axis2=2)
+    return divide_or_zero(scatters, traces[:, None, None]).mean(axis=0)
+
+
+def whitener(scatter: np.ndarray, ridge: float) -> np.ndarray:
+    """The symmetric inverse square root, with a ``ridge`` as a share of the typical variance.
+
+    It keeps each output close to its electrode, as a surface Laplacian that needs no positions.
+    """
+    variances, axes = np.linalg.eigh(scatter)
+    return axes / np.sqrt(np.maximum(variances, 0) + ridge * _typical(np.diag(scatter))) @ axes.T
+
+
+def band_powers(spectra: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """Each band's typical power behind the spatial ``filters`` (channel, channel)."""
+    white = (filters @ trial for trial in spectra.view(float))
+    powers = np.array([np.einsum("bcf,bcf->b", each, each) * 2 / each[0].size for each in white])
+    return np.array([_typical(band) for band in powers.T])
 
 
 @cache
@@ -105,13 +110,44 @@ def cell_features(spectra: np.ndarray, filters: np.ndarray) -> np.ndarray:
     Near the identity, where whitening puts a covariance, they agree to first order with its
     matrix logarithm, the tangent vector. They need no eigendecomposition and no full rank.
     """
-    n_trials, n_bands, n_channels, _ = spectra.shape
-    white = (filters @ np.ascontiguousarray(spectra).view(float)).view(complex)
-    cells = white.reshape(n_trials, n_bands, n_channels, -1, FRAMES_PER_WINDOW).swapaxes(2, 3)
-    power = (cells.real**2 + cells.imag**2).mean(axis=-1) + _POWER_FLOOR
-    cells = np.ascontiguousarray(cells / np.sqrt(FRAMES_PER_WINDOW * power)[..., None])
-    coherency = (cells @ cells.conj().swapaxes(-1, -2)).view(float).reshape(*power.shape[:3], -1)
-    kinds, first, second = feature_layout(n_channels)
-    features = coherency.take(2 * (first * n_channels + second) + (kinds == 2), axis=-1)
-    features[..., :n_channels] = np.log(power)
+    n_trials, n_bands, n_channels, n_frames = spectra.shape
+    pairs = np.ascontiguousarray(spectra).view(float)
+    white = pairs.swapaxes(2, 3) @ filters.swapaxes(1, 2)
+    features = _power_and_coherency(white.reshape(-1, 2 * FRAMES_PER_WINDOW, n_channels))
+    np.log(features[:, :n_channels], out=features[:, :n_channels])
+    return features.reshape(n_trials, n_bands, n_frames // FRAMES_PER_WINDOW, -1)
+
+
+@kernel(fastmath={"contract"})
+def _power_and_coherency(cells: np.ndarray) -> np.ndarray:
+    """``cells`` is (cell, frame, channel), each frame's real and imaginary part in turn."""
+    n_cells, n_parts, n = cells.shape
+    features, z = np.empty((n_cells, n * n)), np.empty((n_parts, n))
+    n_pairs = n * (n - 1) // 2
+    for cell in range(n_cells):
+        for i in range(n):
+            power = _POWER_FLOOR
+            for part in range(n_parts):
+                power += cells[cell, part, i] ** 2 / FRAMES_PER_WINDOW
+            features[cell, i] = power
+            scale = 1 / np.sqrt(FRAMES_PER_WINDOW * power)
+            for part in range(n_parts):
+                z[part, i] = scale * cells[cell, part, i]
+        start = n
+        for i in range(n - 1):
+            # Unsigned indices cannot wrap round, which lets the loop over j be vectorised.
+            others, real_at, imaginary_at = (
+                np.uint64(i + 1),
+                np.uint64(start),
+                np.uint64(start + n_pairs),
+            )
+            for j in range(np.uint64(n - 1 - i)):
+                real = imaginary = 0.0
+                for k in range(0, 2 * FRAMES_PER_WINDOW, 2):
+                    a, b, c, d = z[k, i], z[k + 1, i], z[k, others + j], z[k + 1, others + j]
+                    real += a * c + b * d
+                    imaginary += b * c - a * d
+                features[cell, real_at + j] = real
+                features[cell, imaginary_at + j] = imaginary
+            start += n - 1 - i
     return features

@@ -1,105 +1,154 @@
-"""What is expected of the weights before any label is seen."""
+"""What is expected of the weights before any label is seen.
 
-from collections.abc import Sequence
+The weights are a sum of independent Gaussian *terms*. A term is one smooth shape over the cells,
+an *atom*, times a pattern over one *group* of features. Only the terms' variances are learned,
+so each term's kernel over the trials is formed once.
+"""
+
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy import sparse
 
 from tfsp_sklearn.classifiers.fusion.cells import feature_layout
-from tfsp_sklearn.classifiers.fusion.symmetry import MirrorBasis
-from tfsp_sklearn.core.electrodes import electrode_positions
-from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.classifiers.fusion.geometry import (
+    distances,
+    mirror_basis,
+    mirror_channels,
+    motor_proximity,
+    nearness,
+)
+from tfsp_sklearn.classifiers.fusion.regression import Hyperprior
 
-_KIND_SHARES = np.array([0.3, 0.6, 0.1])  # of the variance: power, real and imaginary coherency
-_NOISE = 0.3  # against a variance of 1 from all features
-_MOTOR_SITES = ("C3", "Cz", "C4")
-_MOTOR_REACH = 0.04  # metres
-_MOTOR_GAIN = 0.5  # mean and spread of a sensorimotor channel's log amplitude
-_BAND_SPREAD = 0.7  # of a band's log amplitude; kinds, parity, windows and noise have 1
-_WIDEST_SHIFT = 4.0  # of any logarithm, so that a wild line search cannot make the kernel singular
-_SMALLEST_MODE = 0.01  # of the largest; rougher patterns over the cells are left out
-
-
-def motor_proximity(ch_names: Sequence[str] | None, n_channels: int) -> np.ndarray:
-    """From 1 at C3, Cz or C4 to 0 far away; an unknown electrode gets the others' mean."""
-    # By name alone, since a montage's coordinates need not be in the template's frame.
-    positions = electrode_positions(Coords(ch_names=tuple(ch_names or ())), n_channels)
-    known = np.isfinite(positions[:, 0])
-    if not known.any():
-        return np.zeros(n_channels)
-    sites = electrode_positions(Coords(ch_names=_MOTOR_SITES), len(_MOTOR_SITES))
-    distances = np.linalg.norm(positions[:, None] - sites, axis=-1).min(axis=1)
-    proximity = np.exp(-0.5 * (distances / _MOTOR_REACH) ** 2)
-    return np.where(known, proximity, proximity[known].mean())
+# Log variances, against a noise of 1. The kinds of feature are power, real and imaginary
+# coherency, and the smoothed power over the motor cortex.
+_KINDS = np.array([-1.5, -1.8, -2.8, -2.3])
+_OPPOSED = 2.0  # of features that change sign with the hemispheres; minus that of those that don't
+_STEADY = 0.7  # of an atom that lasts the whole trial
+_FAST = 0.8  # of atoms above _BETA, where the rhythms are weaker than the tilt expects
+_SCORES = np.array([0.5, 0.0])  # of the gain on earlier weights: on all, and on one atom's part
+_UNSHARED = -0.5  # of all patterns, once earlier weights explain what people share
+_SPREAD, _PARITY_SPREAD, _SCORES_SPREAD = 0.7, 1.25, 1.0  # deviations of the log variances
+_BETA = 20.0  # hertz
+_WINDOWS_PER_ATOM = 2.5
+_COHERENCY_REACH = 0.1  # metres over which the weight of a pair of channels falls to 1/e
+_SOURCE_REACH = 0.04  # metres
 
 
-def _correlation(size: int, reach: float, shared: float = 0.0) -> np.ndarray:
-    """A part that all of ``size`` neighbours in a row share, and one that fades with distance."""
-    steps = np.arange(size)
-    return shared + (1 - shared) * np.exp(-0.5 * ((steps - steps[:, None]) / reach) ** 2)
+def _atoms(size: int, count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """A constant and ``count`` bumps over ``size`` cells in a row, and each bump's middle.
 
-
-def _root(correlation: np.ndarray, smallest: float = 0.0) -> np.ndarray:
-    """A factor ``L`` with ``L @ L.T`` equal to ``correlation``, less its weakest modes."""
-    variances, modes = np.linalg.eigh(correlation)
-    kept = variances > smallest * variances[-1]
-    return modes[:, kept] * np.sqrt(variances[kept])
+    The bumps' squares sum to 1, so together they give every cell the constant's variance.
+    """
+    middles = np.linspace(0, size - 1, count) if count > 1 else np.array([(size - 1) / 2])
+    bumps = np.exp(-0.5 * ((np.arange(size) - middles[:, None]) / reach) ** 2)
+    return np.vstack([np.ones(size), bumps / np.linalg.norm(bumps, axis=0)]), middles
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Gaussian weights (cell, feature): correlated over cells, with amplitudes yet to be learned.
+    """The terms, and a trial's *row*: its regressors for each.
 
-    The log amplitudes of the cells, those of the features and the log variance of the noise,
-    in a row, are ``centre + design @ u``, softly limited. The hyperparameters ``u`` are standard
-    normal.
+    A row holds (atom, pattern), with the patterns sorted by group. Where earlier weights are the
+    prior mean, it goes on with their scores (atom, class): how far a person follows those, in
+    all and in each band and stretch of time, is the first thing that labels can tell.
     """
 
-    modes: np.ndarray  # (mode, cell); modes.T @ modes is the correlation
-    centre: np.ndarray
-    design: np.ndarray
+    atoms: np.ndarray  # (atom, cell)
+    tilt: np.ndarray  # (cell,), the amplitude of the weights
+    basis: sparse.csr_array  # (pattern, feature)
+    edges: np.ndarray  # of the groups, among the patterns
+    kinds: np.ndarray  # (group,)
+    of_patterns: Hyperprior
+    of_scores: Hyperprior
 
-    def at(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The modes times the cells' amplitudes, the features' amplitudes, and the noise."""
-        n_cells = self.modes.shape[1]
-        values = np.exp(self.centre + _WIDEST_SHIFT * self._shifts(u))
-        return self.modes * values[:n_cells], values[n_cells:-1], values[-1]
+    @property
+    def width(self) -> int:
+        """Columns of a row, less the scores."""
+        return len(self.atoms) * self.basis.shape[0]
 
-    def gradient(self, u: np.ndarray, by_logarithms: np.ndarray) -> np.ndarray:
-        """The gradient in ``u`` of a function with the given gradient in the logarithms."""
-        return (by_logarithms * (1 - self._shifts(u) ** 2)) @ self.design
+    def project(self, features: np.ndarray) -> np.ndarray:
+        """Rows (trial, width) of ``features`` (trial, band, window, feature)."""
+        n_trials, n_features = len(features), features.shape[-1]
+        shaped = self.atoms * self.tilt @ features.reshape(n_trials, -1, n_features)
+        return (self.basis @ shaped.reshape(-1, n_features).T).T.reshape(n_trials, -1)
 
-    def _shifts(self, u: np.ndarray) -> np.ndarray:
-        return np.tanh(self.design @ u / _WIDEST_SHIFT)
+    def groups(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Views (row, atom, column) of each group's part of ``rows``."""
+        patterns, scores = self._halves(rows)
+        groups = [patterns[..., start:stop] for start, stop in pairwise(self.edges)]
+        return [*groups, scores] if scores.size else groups
+
+    def weights(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Weights of rows as those of features (class, cell, feature) and of scores (.., class)."""
+        patterns, scores = self._halves(rows)
+        by_feature = np.array([each @ self.basis for each in patterns])
+        return (self.atoms * self.tilt).T @ by_feature, self.atoms.T @ scores
+
+    def hyperprior(self, rows: np.ndarray) -> Hyperprior:
+        """Scaled so that each kind's log variance is that of all its features in ``rows``."""
+        sums = [np.einsum("tap,tap->", group, group) for group in self.groups(rows)]
+        # A quarter, as constants and bumps each cover the bands and the windows once. The floor
+        # keeps a kind that is only rounding noise from growing.
+        totals = np.bincount(self.kinds, sums[: len(self.kinds)]) / (4 * len(rows)) + 1e-9
+        scaled = self.of_patterns.shifted(-np.log(totals)[self.kinds].repeat(len(self.atoms)))
+        if rows.shape[1] == self.width:
+            return scaled
+        return scaled.shifted(_UNSHARED).beside(self.of_scores)
+
+    def _halves(self, rows: np.ndarray) -> list[np.ndarray]:
+        halves = np.split(rows, [self.width], axis=1)
+        return [half.reshape(len(rows), len(self.atoms), -1) for half in halves]
 
 
-def make_prior(
-    features: np.ndarray, freqs: np.ndarray, proximity: np.ndarray, basis: MirrorBasis
-) -> Prior:
-    """The prior for centred ``features`` (trial, cell, feature) in ``basis``, band by band."""
-    n_bands, n_windows = len(freqs), features.shape[1] // len(freqs)
-    bands, windows = _correlation(n_bands, 1.0, 0.2), _correlation(n_windows, 2.0, 0.4)
-    modes = _root(np.kron(bands, windows), _SMALLEST_MODE).T
-    cell_amplitudes = np.repeat(freqs[0] / freqs, n_windows)
-    kinds, first, second = feature_layout(len(proximity))
-    nearness = proximity[first] + proximity[second] - 2 * proximity.mean()
-    motor = _MOTOR_GAIN * (nearness + nearness[basis.partner]) / 2
+def make_prior(freqs: np.ndarray, n_windows: int, places: np.ndarray, *, mirrored: bool) -> Prior:
+    """The prior for bands centred on ``freqs`` and channels at ``places``, which may be NaN."""
+    n_bands = len(freqs)
+    bands, middles = _atoms(n_bands, round(0.8 * n_bands), 0.7)
+    windows, _ = _atoms(n_windows, max(1, round(n_windows / _WINDOWS_PER_ATOM)), 1.5)
+    fast = np.r_[False, np.interp(middles, np.arange(n_bands), freqs) > _BETA]
 
-    scaled_modes = modes * cell_amplitudes
-    variances = sum(((scaled_modes @ trial) ** 2).sum(axis=0) for trial in features)
-    totals = np.bincount(kinds, variances * np.exp(2 * motor), minlength=3) / len(features)
-    # Features have no unit. The floor keeps a kind that is only rounding noise from growing.
-    kind_amplitudes = np.sqrt(_KIND_SHARES / (totals + 1e-9))
+    basis, kinds, parities = _patterns(places, mirrored)
+    order = np.lexsort((parities, kinds))
+    groups, starts = np.unique(np.c_[kinds, parities][order], axis=0, return_index=True)
 
-    band_profiles = _BAND_SPREAD * _root(_correlation(n_bands, 0.7))
-    window_profiles = _root(_correlation(n_windows, 1.5))
-    cell_design = np.hstack(
-        [band_profiles.repeat(n_windows, axis=0), np.tile(window_profiles, (n_bands, 1))]
+    group, band, window = np.indices((len(groups), len(bands), len(windows))).reshape(3, -1)
+    kind, parity = groups[group].T
+    alike = [np.eye(index.max() + 1)[index] for index in (kind, band, window, 0 * kind)]
+    of_patterns = Hyperprior(
+        centre=_KINDS[kind] - _OPPOSED * parity + _STEADY * (window == 0) + _FAST * fast[band],
+        design=np.column_stack([_SPREAD * np.hstack(alike), _PARITY_SPREAD * parity]),
     )
-    feature_design = np.column_stack([np.eye(3)[kinds], motor, basis.parity])
+    partial = np.arange(len(bands) * len(windows)) > 0
     return Prior(
-        modes,
-        centre=np.log(np.r_[cell_amplitudes, kind_amplitudes[kinds] * np.exp(motor), _NOISE]),
-        design=block_diag(cell_design, feature_design, 1.0),
+        atoms=np.kron(bands, windows),
+        tilt=np.repeat(freqs[0] / freqs, n_windows),
+        basis=basis[order],
+        edges=np.r_[starts, len(order)],
+        kinds=groups[:, 0],
+        of_patterns=of_patterns,
+        of_scores=Hyperprior(_SCORES[1 * partial], _SCORES_SPREAD * np.eye(2)[1 * partial]),
+    )
+
+
+def _patterns(
+    places: np.ndarray, mirrored: bool
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Patterns (pattern, feature) over the channels, with each one's kind and parity."""
+    n_channels = len(places)
+    kinds, first, second = feature_layout(n_channels)
+    change, parities = mirror_basis(mirror_channels(places if mirrored else np.nan * places))
+    apart = distances(places, places)[first, second]
+    apart[np.isinf(apart)] = _COHERENCY_REACH
+    basis = change @ sparse.diags_array(np.exp(-apart / _COHERENCY_REACH * (kinds > 0)))
+    sources = nearness(places, _SOURCE_REACH) * motor_proximity(places) ** 2
+    if not sources.any():
+        return basis.tocsr(), kinds, parities
+    motor = sparse.csr_array(change[:n_channels, :n_channels] @ sources)
+    motor.resize(n_channels, len(kinds))
+    return (
+        sparse.vstack([basis, motor], format="csr"),
+        np.r_[kinds, np.full(n_channels, len(_KINDS) - 1)],
+        np.r_[parities, parities[:n_channels]],
     )

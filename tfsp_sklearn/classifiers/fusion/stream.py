@@ -1,14 +1,13 @@
-"""The fusion model on signals that arrive in chunks."""
+"""The model on signals that arrive in chunks."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.cells import FRAMES_PER_WINDOW, Frames
+from tfsp_sklearn.classifiers.fusion.learning import Model
+from tfsp_sklearn.classifiers.fusion.views import evidence, follow
 from tfsp_sklearn.core.streaming import History
-
-#: Spectra (trial, band, channel, frame) and the windows they stand for, to logits (trial, class).
-Evidence = Callable[[np.ndarray, slice], np.ndarray]
 
 
 class LogitStream:
@@ -16,16 +15,19 @@ class LogitStream:
 
     Within a trial, finished windows count in full. The window under way is judged by the latest
     window's length of frames, and counts by the share of it that has passed.
+
+    After each trial's length of signal, the views move by the share ``drift`` towards its
+    statistics, and wait in ``memory`` for the session's next stream.
     """
 
     def __init__(
-        self, frames: Frames, evidence: Evidence, intercept: np.ndarray, *, sliding: bool
+        self, frames: Frames, model: Model, drift: float, memory: dict[str, Any], *, sliding: bool
     ) -> None:
-        self._frames, self._evidence, self._sliding = frames, evidence, sliding
-        self._settled = intercept
+        self._frames, self._drift, self._memory, self._sliding = frames, drift, memory, sliding
+        self._views, self._settled = memory.setdefault("views", model["views"]), model["intercept"]
         self._signals = History(frames.length - 1)
-        self._n_judged = len(frames.ends) if sliding else FRAMES_PER_WINDOW
-        self._spectra = History(self._n_judged - 1, zero_filled=True)
+        self._n_kept = len(frames.ends) if sliding or drift else FRAMES_PER_WINDOW
+        self._spectra = History(self._n_kept - 1, zero_filled=True)
         self._first_end = int(frames.ends[0])
 
     def __call__(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,17 +40,24 @@ class LogitStream:
             spectra = self._spectra.extend(self._frames.spectra(signals, ends - n_forgotten))
         due = ends >= (self._frames.n_times - 1 if self._sliding else 0)
         for step in np.flatnonzero(due).tolist():
-            logits[:, step] = self._judge(
-                spectra[..., step : step + self._n_judged], n_before + step
-            )
+            latest, frame = spectra[..., step : step + self._n_kept], n_before + step
+            logits[:, step] = self._judge(latest, frame)
+            if self._drift and (frame + 1) % self._n_kept == 0:
+                self._follow(latest)
         return ends[due], logits[:, due]
 
     def _judge(self, spectra: np.ndarray, frame: int) -> np.ndarray:
         if self._sliding:
-            return self._settled + self._evidence(spectra, slice(None))
+            return self._settled + evidence(self._views, spectra)
         window, place = divmod(frame, FRAMES_PER_WINDOW)
         share = (place + 1) / FRAMES_PER_WINDOW
-        logits = self._settled + share * self._evidence(spectra, slice(window, window + 1))
+        latest = spectra[..., -FRAMES_PER_WINDOW:]
+        logits = self._settled + share * evidence(self._views, latest, slice(window, window + 1))
         if share == 1:
             self._settled = logits
         return logits
+
+    def _follow(self, spectra: np.ndarray) -> None:
+        # From the memory, since a trial that overlaps this one may have moved the views on.
+        views = [follow(view, spectra, self._drift) for view in self._memory["views"]]
+        self._views = self._memory["views"] = views
