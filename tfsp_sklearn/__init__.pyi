@@ -5,6 +5,8 @@ from .classifiers.baselines import CSPClassifier, TangentSpaceClassifier
 from .classifiers.fusion.classifier import TFSPFusionClassifier
 from .classifiers.imagery import DOIClassifier
 from .classifiers.template import TFSPTemplateClassifier
+from .classifiers.transfer.classifier import TFSPTransferClassifier
+from .classifiers.transfer.pretrained import TFSPPretrainedClassifier
 from .classifiers.voting import TFSPVotingClassifier
 from .core.health import SignalWarning
 from .core.labelled import Coords, LabelledArray
@@ -69,7 +71,9 @@ __all__ = [
     "StreamDecoder",
     "SurfaceLaplacian",
     "TFSPFusionClassifier",
+    "TFSPPretrainedClassifier",
     "TFSPTemplateClassifier",
+    "TFSPTransferClassifier",
     "TFSPVotingClassifier",
     "TangentSpaceClassifier",
     "WaveletFeatures",

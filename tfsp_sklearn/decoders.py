@@ -11,7 +11,10 @@ from tfsp_sklearn.classifiers.baselines import CSPClassifier, TangentSpaceClassi
 from tfsp_sklearn.classifiers.fusion.classifier import TFSPFusionClassifier
 from tfsp_sklearn.classifiers.imagery import DOIClassifier
 from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
+from tfsp_sklearn.classifiers.transfer.classifier import TFSPTransferClassifier
+from tfsp_sklearn.classifiers.transfer.pretrained import TFSPPretrainedClassifier
 from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
+from tfsp_sklearn.core.streaming import has_stream
 from tfsp_sklearn.features.band_power import BandPowerFeatures
 from tfsp_sklearn.features.fisher import FisherProjector
 from tfsp_sklearn.features.imagery import DegreeOfImagery
@@ -119,6 +122,8 @@ _DECODERS: dict[str, Callable[[], Steps]] = {
     "csp-lda": lambda: _baseline(CSPClassifier()),
     "ts-lr": lambda: _baseline(TangentSpaceClassifier()),
     "fusion": lambda: [("classifier", TFSPFusionClassifier())],
+    "transfer": lambda: [("classifier", TFSPTransferClassifier())],
+    "pretrained": lambda: [("classifier", TFSPPretrainedClassifier())],
 }
 
 
@@ -127,7 +132,7 @@ def list_decoders(causal: bool = False) -> list[str]:
     return [
         name
         for name, steps in _DECODERS.items()
-        if not causal or all(hasattr(step, "_stream") for _, step in steps())
+        if not causal or all(has_stream(step) for _, step in steps())
     ]
 
 

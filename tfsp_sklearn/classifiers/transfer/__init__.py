@@ -1,0 +1,1 @@
+"""Decoding a new person from what others share, with no labels or a few."""

@@ -1,0 +1,165 @@
+"""The estimator that comes with a population."""
+
+import re
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from tfsp_sklearn.classifiers.fusion.geometry import terminals
+from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
+from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
+from tfsp_sklearn.classifiers.transfer.population import load_population, population_model
+from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.targets import default_cue, encode_labels
+
+KNOWN_CLASSES = ("left", "right", "rest")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_SHORTEST = 0.2  # seconds of a trial that the population must cover
+
+
+class TFSPPretrainedClassifier(AdaptingClassifier):
+    """``TFSPTransferClassifier`` with a population that comes with the package.
+
+    ``fit(X)`` needs only a few of the person's trials, about ten, with the classes in about equal
+    shares. ``fit(X, y)`` learns from their labels too. The population reads the sensorimotor
+    electrodes from 0.5 s after the cue, at 8 to 32 Hz; labels add weights on all channels.
+
+    It was learned from 67 subjects of PhysioNet's EEG Motor Movement/Imagery Dataset (ODC-By 1.0),
+    whose recordings therefore cannot test it.
+
+    Parameters
+    ----------
+    classes : sequence of str, default=("left", "right")
+        Two or all three of "left", "right" and "rest", for imagery of that hand or of none.
+        Labels that name these, such as ``left_hand`` or ``Right``, are matched by name; other
+        labels, in sorted order, stand for ``classes``.
+    cue : float, optional
+        When the imagery starts, on the trials' clock. By default 0, or the trials' start if that
+        is over 1 s later, as in MOABB's Epochs.
+    population : path, optional
+        A file from ``benchmarks/build_population.py``, instead of the shipped one.
+    causal : bool, default=False
+        Filter forwards only, so that the classifier can run on a stream.
+    follow : float or None, default=20
+        On a stream, keep whitening and centring on about this many of the latest trials.
+    n_jobs : int, optional
+        Threads.
+    sfreq, ch_names, tmin : optional
+        Rate in hertz, channel names and start in seconds of a bare array. A bipolar channel is
+        named by both its electrodes, as ``FC3-CP3``.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (class,)
+        The sorted labels, or without labels the sorted ``classes``.
+    meanings_ : list of str
+        Which of "left", "right" and "rest" each of ``classes_`` stands for.
+    relevance_, bands_, windows_, shared_, model_
+        As in ``TFSPTransferClassifier``.
+
+    Examples
+    --------
+    >>> X, y = make_motor_imagery(30, cue=0, random_state=0)
+    >>> TFSPPretrainedClassifier().fit(X[:10]).predict_proba(X[10:]).shape
+    (20, 2)
+    """
+
+    def __init__(
+        self,
+        classes: Sequence[str] = ("left", "right"),
+        *,
+        cue: float | None = None,
+        population: str | PathLike[str] | None = None,
+        causal: bool = False,
+        follow: float | None = 20,
+        n_jobs: int | None = None,
+        sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
+        tmin: float | None = None,
+    ) -> None:
+        self.classes = classes
+        self.cue = cue
+        self.population = population
+        self.causal = causal
+        self.follow = follow
+        self.n_jobs = n_jobs
+        self.sfreq = sfreq
+        self.ch_names = ch_names
+        self.tmin = tmin
+
+    def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray]) -> None:
+        classes = _checked(self.classes)
+        self.classes_, codes = (np.sort(classes), None) if y is None else encode_labels(y)
+        self.meanings_ = match_labels(self.classes_.tolist(), classes)
+        self._require_trials_to_centre(len(data))
+        earlier = self._population_model(data)
+        if codes is not None:
+            self.shared_ = self._pool(earlier, self._spectra(data), codes, people)
+        elif len(people) > 1:
+            raise ValueError("Without y, fit on one person's trials, and adapt to each other one.")
+        else:
+            self.shared_ = recentred(earlier, self._spectra(data), self.n_jobs)
+
+    def _population_model(self, data: np.ndarray) -> Model:
+        population = load_population(self.population)
+        # A low rate keeps the bands that it can hold, and at least the first, or else its error.
+        held = population.bands[: max(1, np.sum(population.bands[:, 1] < self._rate() / 2))]
+        self._lay_out_cells(data, (held[0, 0], held[-1, 1]))
+
+        cue = default_cue(self.coords_.tmin) if self.cue is None else check_number("cue", self.cue)
+        windows, first, last = self.windows_ - cue, *population.windows.flat[[0, -1]]
+        if min(windows[-1, 1], last) - max(windows[0, 0], first) < _SHORTEST:
+            raise ValueError(
+                f"The trials, from {windows[0, 0]:.2f} to {windows[-1, 1]:.2f} s after the cue, "
+                f"are too short or too late for the population, which reads {first:g} to {last:g} "
+                f"s. Cut other trials, or correct tmin or cue ({cue:g} s)."
+            )
+        ends = terminals(self.coords_, data.shape[1])
+        if model := population_model(population, self.meanings_, ends, self.bands_, windows):
+            return model
+        names = self.coords_.ch_names
+        raise ValueError(
+            f"The population cannot tell {' from '.join(self.meanings_)} by "
+            f"{'the electrodes ' + ', '.join(names) if names else 'channels that have no names'}. "
+            "It needs channels at or near C3 and C4, with 10-05 names (ch_names=, rename=) or a "
+            "montage. With labelled trials, the decoder fusion takes any channels."
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        tags.classifier_tags.multi_class = np.size(self.classes) > 2
+        return tags
+
+
+def _checked(classes: Any) -> list[str]:
+    listed = np.atleast_1d(classes).tolist()
+    if len(listed) < 2 or len(set(listed) & set(KNOWN_CLASSES)) < len(listed):
+        raise ValueError(f"classes must be two or all three of {KNOWN_CLASSES}, got {classes!r}.")
+    return listed
+
+
+def _named_class(label: Any) -> str | None:
+    words = {word.lower() for word in _WORD.findall(str(label))}
+    # As in lefthand and resting, but not in wrestle.
+    named = [name for name in KNOWN_CLASSES if any(word.startswith(name) for word in words)]
+    return named[0] if len(named) == 1 else None
+
+
+def match_labels(labels: list[Any], classes: list[str]) -> list[str]:
+    """The class that each of the sorted ``labels`` stands for."""
+    named = [_named_class(label) for label in labels]
+    free = [name for name in classes if name not in named]
+    unnamed, distinct = named.count(None), len(set(named) - {None})
+    if distinct + unnamed < len(labels) or (
+        unnamed and not len(labels) == len(classes) == distinct + len(free)
+    ):
+        raise ValueError(
+            f"The labels {labels} cannot be matched to the classes {classes}. The pretrained "
+            f"decoder takes two classes, or all three, of {', '.join(KNOWN_CLASSES)}: name the "
+            "labels so, or set classes. The decoders fusion and transfer take any."
+        )
+    return [name or free.pop(0) for name in named]
