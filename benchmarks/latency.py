@@ -14,6 +14,7 @@ from tfsp_sklearn.datasets import make_motor_imagery
 
 SFREQ, CHUNK, TRIAL = 250.0, 10, 1000  # hertz, samples, samples
 MINUTE = round(60 * SFREQ / CHUNK)  # chunks
+REPAIR = "+repair"
 CAP = (
     *("Fp1", "Fp2", "AF3", "AF4", "F7", "F3", "Fz", "F4", "F8", "FC5", "FC1", "FC2", "FC6", "T7"),
     *("C3", "Cz", "C4", "T8", "CP5", "CP1", "CP2", "CP6", "P7", "P3", "Pz", "P4", "P8", "PO3"),
@@ -42,9 +43,21 @@ def kilobytes(stream: StreamDecoder, chunks: list[np.ndarray]) -> float:
     return peak / 1e3
 
 
+def spoiled(signal: np.ndarray) -> np.ndarray:
+    """The repair's hard case: one loose electrode, one dead, and a burst every four seconds."""
+    noise = 10 * signal.std() * np.random.default_rng(0).normal(size=signal.shape)
+    in_burst = np.arange(signal.shape[1]) % TRIAL >= 0.8 * TRIAL
+    signal = signal + in_burst * noise[:, :1] / noise.std() * noise[0]
+    signal[CAP.index("C3")] += noise[1]
+    signal[CAP.index("P4")] = 0
+    return signal
+
+
 def measure(name: str, X: np.ndarray, y: np.ndarray, minutes: int) -> dict[str, float]:
-    decoder = make_decoder(name, causal=True).fit(X[:40], y[:40])
-    minute = np.split(np.hstack(X[40:]), MINUTE, axis=1)
+    name, repair, _ = name.partition(REPAIR)
+    decoder = make_decoder(name, causal=True, repair=bool(repair)).fit(X[:40], y[:40])
+    signal = np.hstack(X[40:])
+    minute = np.split(spoiled(signal) if repair else signal, MINUTE, axis=1)
     cued = play(StreamDecoder(decoder), 3 * minute)
 
     young, old = StreamDecoder(decoder, sliding=True), StreamDecoder(decoder, sliding=True)
@@ -66,7 +79,8 @@ def measure(name: str, X: np.ndarray, y: np.ndarray, minutes: int) -> dict[str, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--decoders", nargs="+", default=list_decoders(causal=True))
+    names = [*list_decoders(causal=True), "tfsp" + REPAIR, "fusion" + REPAIR]
+    parser.add_argument("--decoders", nargs="+", default=names, help=f"NAME or NAME{REPAIR}")
     parser.add_argument("--minutes", type=int, default=60, help="of signal in sliding mode")
     options = parser.parse_args()
     n_trials = 40 + MINUTE * CHUNK // TRIAL

@@ -25,7 +25,7 @@ ADDED = {
         repair__eog="Fz"
     ),
     "aligner+tfsp": lambda: make_pipeline(Aligner(), make_decoder("tfsp", causal=True)),
-    "early+tfsp": lambda: EarlyDecision(make_decoder("tfsp", causal=True), error=0.4, cv=3),
+    "early+fusion": lambda: EarlyDecision(make_decoder("fusion", causal=True), error=0.25, cv=3),
 }
 
 pytestmark = [
@@ -75,6 +75,7 @@ def test_later_samples_change_no_earlier_output(name, setup):
     times, scores = decision_course(decoder, X)
     rng = np.random.default_rng(0)
     on_a_step = np.searchsorted(X.times, times[[1, len(times) // 2]] - 1e-9)
+    moved = []
     for last in [*on_a_step, *rng.integers(0, X.shape[-1] - 30, size=4)]:
         changed = np.array(X)
         changed[..., last + 1 :] += 30 * X.std() * rng.normal(size=changed[..., last + 1 :].shape)
@@ -83,7 +84,9 @@ def test_later_samples_change_no_earlier_output(name, setup):
         np.testing.assert_allclose(
             other[:, past], scores[:, past], rtol=0, atol=1e-12 * np.ptp(scores)
         )
-        assert not np.allclose(other[:, ~past], scores[:, ~past])
+        moved.append(not np.allclose(other[:, ~past], scores[:, ~past]))
+    # An early decision, once made, is held.
+    assert any(moved) if "early" in name else all(moved)
 
 
 @pytest.mark.parametrize("setup", SETUPS)
@@ -114,8 +117,10 @@ def test_the_course_passes_through_the_decision(name, setup):
     # The degree of imagery is judged where it was informative; the others use the whole trial.
     step = decoder[-1].stop_ - 1 if name.startswith("doi-") else -1
     course = decision_course(decoder, X)[1]
+    sure = np.isfinite(decoder.decide(X)[1]) if "early" in name else np.full(len(X), True)
+    assert sure.any()
     np.testing.assert_allclose(
-        course[:, step], decoder.decision_function(X), rtol=0, atol=1e-9 * np.ptp(course)
+        course[sure, step], decoder.decision_function(X)[sure], rtol=0, atol=1e-9 * np.ptp(course)
     )
 
 
@@ -129,6 +134,8 @@ def test_sliding_does_not_depend_on_the_chunks(name, setup):
     np.testing.assert_allclose(live_times, times)
     assert_same_scores(live, scores)
     assert times[-1] > (signal.shape[1] - 1) / X.sfreq - 0.11
+    if "early" in name:
+        return  # a trial's course holds its first sure score, and a sliding stream does not
     # The first decision judges the first trial, whole.
     assert_same_scores(
         np.r_[scores[:1], scores],

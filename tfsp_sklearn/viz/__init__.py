@@ -7,6 +7,7 @@ from tfsp_sklearn.viz.fisher import plot_fisher
 from tfsp_sklearn.viz.fusion import plot_relevance, plot_relevance_scalp
 from tfsp_sklearn.viz.imagery import plot_doi, plot_energies
 from tfsp_sklearn.viz.patterns import plot_patterns
+from tfsp_sklearn.viz.repair import plot_repairs
 from tfsp_sklearn.viz.templates import (
     plot_template_scalps,
     plot_templates,
@@ -29,6 +30,7 @@ __all__ = [
     "plot_patterns",
     "plot_relevance",
     "plot_relevance_scalp",
+    "plot_repairs",
     "plot_template_scalps",
     "plot_templates",
     "plot_transforms",

@@ -32,19 +32,24 @@ class Diagnosis:
         self._clean = clean
         self._directions = clean.whitening @ clean.patterns
         self._gram = self._directions.T @ self._directions
+        self._latest: tuple[list[int], np.ndarray] = [], np.empty(0)  # faults tend to last
 
     def __call__(self, window: np.ndarray, part: slice) -> Remedy | None:
         clean, (n_channels, length) = self._clean, window.shape
         # A stream's first windows are short, and must be the more extreme, lest chance decide.
         share = length / clean.filler.shape[1]
-        flat = np.flatnonzero(np.mean(window**2, axis=1) < share**2 * clean.flat_limits).tolist()
+        flat = np.flatnonzero(
+            np.vecdot(window, window) / length < share**2 * clean.flat_limits
+        ).tolist()
         white = clean.whitening @ window / np.sqrt(clean.filler.shape[1])
         noisy = self._noisy_patterns(white, flat)
 
         removal = np.zeros((n_channels, n_channels))
         if bad := flat + noisy:
             # Least squares on whitened signals: a bad channel becomes its regression on the rest.
-            sources = np.linalg.pinv(self._directions[:, bad], rcond=_SPENT)
+            if bad != self._latest[0]:
+                self._latest = bad, np.linalg.pinv(self._directions[:, bad], rcond=_SPENT)
+            sources = self._latest[1]
             removal = clean.patterns[:, bad] @ sources @ clean.whitening
             white = white - self._directions[:, bad] @ (sources @ white)
         filling = removal
@@ -61,14 +66,14 @@ class Diagnosis:
     def _noisy_patterns(self, white: np.ndarray, flat: list[int]) -> list[int]:
         """Take out the worst channel until the rest explain each other; none if they never do."""
         gram, along = self._gram, self._directions.T @ white
-        least = _SPENT * np.diag(gram).max()
+        least = _SPENT * gram.max()
         removed: list[int] = []
         while len(removed) <= len(flat) + max(1, _MOST_SHARE * len(white)):
             if len(removed) < len(flat):
                 worst = flat[len(removed)]
             else:
-                lengths = np.where(np.diag(gram) > least, np.diag(gram), np.inf)
-                powers = np.einsum("kt,kt->k", along, along) / lengths
+                lengths = np.where(gram.diagonal() > least, gram.diagonal(), np.inf)
+                powers = np.vecdot(along, along) / lengths
                 excessive = powers > self._clean.noisy_limits
                 if not excessive.any():
                     return removed[len(flat) :]

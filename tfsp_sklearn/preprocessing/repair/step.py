@@ -144,6 +144,7 @@ class ArtefactRepair(TrialTransformer):
         DataFrame
             ``trial`` counts from 0. ``kind`` is "flat" or "noisy", with the ``channel``'s name or
             index, or "burst", with none. ``start`` and ``stop`` are seconds on the trials' clock.
+            ``attrs["n_trials"]`` counts the clean trials too.
         """
         data, rows = self._read(X), []
         names = [(self.coords_.ch_names or range(data.shape[1]))[pick] for pick in self.picks_]
@@ -161,4 +162,6 @@ class ArtefactRepair(TrialTransformer):
         table = pd.DataFrame(
             rows, columns=["trial", "kind", "channel", "start", "stop"], dtype=object
         )
-        return table.astype({"trial": int, "kind": str, "start": float, "stop": float})
+        table = table.astype({"trial": int, "kind": str, "start": float, "stop": float})
+        table.attrs["n_trials"] = len(data)
+        return table
