@@ -88,8 +88,13 @@ def judge(
 
 def beyond_repair(data: np.ndarray, health: np.ndarray, sfreq: float | None) -> np.ndarray:
     """The trials in which most channels are flat or noisy from start to end."""
-    quarters = [judge(part, health, sfreq)[:2] for part in np.array_split(data, 4, axis=-1)]
-    return np.all([np.mean(flat | noisy, axis=1) > 0.5 for flat, noisy in quarters], axis=0)
+    lost = np.ones(len(data), bool)
+    for quarter in np.array_split(data, 4, axis=-1):
+        flat, noisy, _ = judge(quarter, health, sfreq)
+        if noisy.any():  # what all channels share, as from a loose reference, can be taken out
+            noisy &= judge(quarter - np.median(quarter, axis=1, keepdims=True), health, sfreq)[1]
+        lost &= np.mean(flat | noisy, axis=1) > 0.5
+    return lost
 
 
 def _some(items: Sequence[Any] | np.ndarray) -> str:

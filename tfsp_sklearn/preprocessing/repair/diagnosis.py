@@ -7,6 +7,7 @@ import numpy as np
 from tfsp_sklearn.preprocessing.repair.model import CleanSignal
 
 _MOST_SHARE = 1 / 3  # of the channels, or of the components, can be taken out and leave a rest
+_SHORTEST_FLAT = 0.08  # of a window
 _SPENT = 1e-9  # of a direction's length: it lies among those already removed
 
 
@@ -38,9 +39,8 @@ class Diagnosis:
         clean, (n_channels, length) = self._clean, window.shape
         # A stream's first windows are short, and must be the more extreme, lest chance decide.
         share = length / clean.filler.shape[1]
-        flat = np.flatnonzero(
-            np.vecdot(window, window) / length < share**2 * clean.flat_limits
-        ).tolist()
+        limits = clean.flat_limits * share**2 * (share > _SHORTEST_FLAT)
+        flat = np.flatnonzero(np.vecdot(window, window) / length < limits).tolist()
         white = clean.whitening @ window / np.sqrt(clean.filler.shape[1])
         noisy = self._noisy_patterns(white, flat)
 

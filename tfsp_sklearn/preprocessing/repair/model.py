@@ -12,9 +12,9 @@ _NOISY = 6.0
 _BURST = 5.0
 _PEAK = 40.0
 _DEVIATIONS = 4.0  # robust standard deviations of the log power
+_WIDEST = 1.5  # such a deviation: more is no longer one kind of signal
 _RIDGE = 1e-3  # of a channel's variance
 _NULL = 1e-7  # of a channel's variance: what rounding leaves of a removed component
-_LEAST_USUAL = 0.1  # where the ridge, not the signal, sets the scale
 _SMALLEST_CLEAN_SHARE = 0.25
 
 
@@ -55,12 +55,16 @@ def usual_power(powers: np.ndarray) -> np.ndarray:
     return np.array([np.median(each[each > 0]) if each.any() else 0.0 for each in powers.T])
 
 
-def upper_limit(powers: np.ndarray, factor: float) -> np.ndarray:
-    """What clean ``powers`` (window, ...) hardly reach: at least ``factor`` times their median."""
-    logs = np.log(np.maximum(powers, _LEAST_USUAL))
+def upper_limit(powers: np.ndarray, factor: float, least: float = 0.1) -> np.ndarray:
+    """What clean ``powers`` (window, ...) hardly reach: at least ``factor`` times their median.
+
+    Powers are around 1. A median under ``least`` is set by the ridge or by rounding, not by signal.
+    """
+    logs = np.log(np.maximum(powers, 1e-12))
     centre = np.median(logs, axis=0)
-    deviation = 1.4826 * np.median(np.abs(logs - centre), axis=0)
-    return np.exp(centre + np.maximum(np.log(factor), _DEVIATIONS * deviation))
+    deviation = np.minimum(1.4826 * np.median(np.abs(logs - centre), axis=0), _WIDEST)
+    usual = np.exp(centre)
+    return np.maximum(factor * np.maximum(usual, least), usual * np.exp(_DEVIATIONS * deviation))
 
 
 def unexplained_power(white: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -140,7 +144,7 @@ def learn_clean_signal(in_band: np.ndarray, broad: np.ndarray, moment: int) -> C
         colouring,
         patterns,
         flat_limits=usual / upper_limit(inverse[kept], _FLAT),
-        noisy_limits=upper_limit(unexplained_power(white, whitening @ patterns), _NOISY),
+        noisy_limits=upper_limit(unexplained_power(white, whitening @ patterns), _NOISY, 0.7),
         component_limit=float(upper_limit(strongest, _BURST)),
         moment_limit=float(upper_limit(np.mean(white[..., -moment:] ** 2, axis=(1, 2)), _BURST)),
         peak_limits=upper_limit(np.mean(white_broad**2, axis=-1), _PEAK),

@@ -110,7 +110,13 @@ class RepairStream:
             self.marks[:, KINDS.index("burst")] |= gains < 1
         if self._offsets is None:
             self._offsets = np.zeros((n_trials, n_channels))
-        return chunk + _with_drift(changes, self._offsets, self._bands.pull, self._decay)
+        out = chunk + _with_drift(changes, self._offsets, self._bands.pull, self._decay)
+        if not self._causal:
+            # A channel that was never sound has no offset of its own, so it gets the usual one.
+            means = out.mean(axis=-1, keepdims=True)
+            rebuilt = self.marks[:, :2].any(axis=1).all(axis=-1, keepdims=True)
+            out += rebuilt * (np.median(means, axis=1, keepdims=True) - means)
+        return out
 
     def _diagnoses(self, recent: np.ndarray, now: int) -> list[Remedy | None]:
         """Each trial's remedy for the hop that starts at sample ``now`` of ``recent``."""
