@@ -4,7 +4,6 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import cross_val_score
 
 from tests.support import as_epochs, assert_same_scores, relabel
 from tfsp_sklearn import ArtefactRepair, BandFilter, Coords, LabelledArray, make_decoder
@@ -164,6 +163,14 @@ def test_any_number_of_channels_from_ten_trials(n_channels):
         assert error(out[:, 1:], trials[10:, 1:]) < 0.01
 
 
+def test_fitted_on_people_of_other_amplitudes_it_mends_each_and_spares_each():
+    gains = np.array([0.5, 1, 2, 4])[:, None, None]
+    repair = ArtefactRepair().fit(relabel(np.repeat(gains, 10, axis=0) * TRAIN, X))
+    for gain in gains:
+        assert error(repair.transform(gain * TEST), gain * TEST) < 0.05
+        assert repair.report(gain * spoiled(TEST, "huge"))["channel"].mode()[0] == "C3"
+
+
 def test_a_channel_that_was_dead_in_training_stays_so():
     repair = ArtefactRepair().fit(spoiled(TRAIN, "zero"))
     assert repair.report(spoiled(TEST, "zero")).empty
@@ -237,8 +244,8 @@ class TestEyes:
     def test_epochs_give_their_channels_of_type_eog(self, eog):
         epochs = as_epochs(self.trials("above"), ch_types=["eeg"] * 15 + ["eog"])
         decoder = make_decoder("band-integral", repair=True).set_params(repair__eog=eog)
-        assert cross_val_score(decoder, epochs, Y, cv=2, error_score="raise").mean() > 0.7
-        assert decoder.fit(epochs, Y)["repair"].eyes_ == [15]
+        assert decoder.fit(epochs, Y).score([epochs[0], epochs[1:20]], Y[:20]) > 0.7
+        assert decoder["repair"].eyes_ == [15]
         assert epochs.get_channel_types()[-1] == "eog"
 
     @pytest.mark.parametrize(

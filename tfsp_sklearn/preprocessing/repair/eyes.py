@@ -59,7 +59,7 @@ def eye_weights(data: np.ndarray, eyes: list[int], sfreq: float) -> np.ndarray:
     A trial in which a channel, or any eye channel, is flat or noisy does not count for it.
     """
     slow = data = centre(np.asarray(data, dtype=float))
-    if _FASTEST < sfreq / 2:
+    if sfreq > 2 * _FASTEST:
         low_pass = signal.butter(2, _FASTEST, fs=sfreq, output="sos")
         slow = centre(signal.sosfiltfilt(low_pass, data, padlen=data.shape[-1] - 1))
     fast = np.mean((data - slow) ** 2, axis=-1)

@@ -85,7 +85,10 @@ def _cleanest(faults: np.ndarray) -> np.ndarray:
 
 def _whiten(windows: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ``whitening``, ``colouring`` and ``patterns`` of windows of usual amplitude ``scale``."""
-    samples = np.hstack(list(windows)) / scale[:, None]
+    windows = windows / scale[:, None]
+    # Each counts alike, or the loudest people of a pool would set the scale for all.
+    levels = np.sqrt(np.mean(windows**2, axis=(1, 2), keepdims=True))
+    samples = np.hstack(list(windows * divide_or_zero(np.median(levels), levels)))
     variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
     roots = np.sqrt(np.maximum(variances, 0) + _RIDGE)
     patterns = np.eye(len(scale))
@@ -138,13 +141,15 @@ def learn_clean_signal(in_band: np.ndarray, broad: np.ndarray, moment: int) -> C
     whitening, colouring, patterns = _whiten(in_band[clean], scale)
 
     white, white_broad = whitening @ in_band[clean], whitening @ broad[clean]
+    residuals = unexplained_power(white, whitening @ patterns)
     strongest = np.linalg.svd(white, compute_uv=False)[:, 0] ** 2 / white.shape[-1]
     return CleanSignal(
         whitening,
         colouring,
         patterns,
         flat_limits=usual / upper_limit(inverse[kept], _FLAT),
-        noisy_limits=upper_limit(unexplained_power(white, whitening @ patterns), _NOISY, 0.7),
+        # Trials pooled over people vary so much that a quiet person's fault would pass.
+        noisy_limits=np.minimum(upper_limit(residuals, _NOISY, least=0.7), 2 * _NOISY),
         component_limit=float(upper_limit(strongest, _BURST)),
         moment_limit=float(upper_limit(np.mean(white[..., -moment:] ** 2, axis=(1, 2)), _BURST)),
         peak_limits=upper_limit(np.mean(white_broad**2, axis=-1), _PEAK),

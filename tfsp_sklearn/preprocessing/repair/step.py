@@ -1,6 +1,5 @@
 """The repair estimator."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from tfsp_sklearn.core.electrodes import pick_channels
 from tfsp_sklearn.core.estimator import TrialTransformer
-from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.streaming import Stream
