@@ -58,7 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--events",
         **several,
-        type=sources._event,
+        type=sources.event_option,
         metavar="EVENT[=LABEL]",
         help="the markers that start trials (default: as in training, or else all)",
     )

@@ -10,7 +10,7 @@ _FEWEST_LANDMARKS = 4
 _USUAL_MISFIT = 0.025  # metres; caps of different makers stay within this of each other
 _FEWEST_FOR_A_SPHERE = 8
 _FLATTEST = 0.15  # depth of the points over their width
-_ROUNDEST = 0.005  # spread of the radii; no real head is this round
+_ROUNDEST = 0.002  # spread of the radii; no real head is this round
 _HEAD_RADIUS = 0.1  # metres
 
 
@@ -48,15 +48,19 @@ def fit_by_direction(measured: np.ndarray, template: np.ndarray, vertex: np.ndar
 
     if np.allclose(on_scalp(points - centre), points):
         return measured
-    if _show_a_sphere(points):
-        offsets = points - _centre_of_sphere(points)
-        radii = np.linalg.norm(offsets, axis=1)
-        if radii.std() < _ROUNDEST * radii.mean():  # an ideal sphere has Cz at its top
+    from_origin = np.linalg.norm(points, axis=1)
+    if _show_a_sphere(points) or _are_equal(from_origin):
+        offsets = points - (_centre_of_sphere(points) if _show_a_sphere(points) else 0)
+        if _are_equal(np.linalg.norm(offsets, axis=1)):  # an ideal sphere has Cz at its top
             offsets = Rotation.align_vectors([vertex - centre], [[0, 0, 1]])[0].apply(offsets)
         places[known] = on_scalp(offsets)
     elif np.allclose(np.linalg.norm(points - centre, axis=1), _HEAD_RADIUS, rtol=0.6):
         places[known] = on_scalp(points - centre)
     return places
+
+
+def _are_equal(radii: np.ndarray) -> bool:
+    return len(radii) > 2 and radii.std() < _ROUNDEST * radii.mean()
 
 
 def _show_a_sphere(points: np.ndarray) -> bool:

@@ -19,7 +19,7 @@ from tfsp_sklearn.core.electrodes import (
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.reading.files import ReadError, quoted, warn
 from tfsp_sklearn.reading.montage import montage_positions
-from tfsp_sklearn.reading.recording import BOOKKEEPING, CSD, EEG, MARKER, Channel, Recording
+from tfsp_sklearn.reading.recording import BOOKKEEPING, CODES, CSD, EEG, MARKER, Channel, Recording
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.triggers import MARKER_NAME
 from tfsp_sklearn.reading.units import is_other_quantity, volts_per
@@ -36,6 +36,7 @@ _CALLS_ITSELF_EEG = re.compile(r"(?<![a-z])EEG", re.IGNORECASE)
 _BEYOND_THE_TEMPLATE = re.compile(r"CB[12Z]|T[12]|NZ|SP[12]", re.IGNORECASE)
 _REFERENCE = re.compile(r"|EEG|V?REF\w*|[LR]E|AVG?|AVE\w*|C?AR|CMS|CSD|ORG|G?\d+|([AM][12])+")
 _NUMBERED = re.compile(r"(ch|chan|channel|el|electrode)?[\s_.#-]*\d+", re.IGNORECASE)
+_FEWEST_ON_A_CAP = 16
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,9 @@ def reasons_against(channels: Sequence[Channel]) -> list[str | None]:
     reasons = [_reason(channel) for channel in channels]
     open_cases = [index for index, reason in enumerate(reasons) if reason is None]
     on_cap = {i for i in open_cases if _is_electrode(channels[i])}
-    numbered = {
-        i
-        for i in open_cases
-        if cap_number(channels[i].name) or _NUMBERED.fullmatch(channels[i].name.strip())
-    }
+    numbered = {i for i in open_cases if _is_numbered(channels[i].name)} - on_cap
     # A few numbers among 10-05 names are spare inputs; many are the cap.
-    if len(numbered - on_cap) >= len(on_cap - numbered):
+    if len(numbered) >= min(len(on_cap), _FEWEST_ON_A_CAP):
         on_cap |= numbered
     if len(on_cap) >= min(2, len(open_cases) / 4):
         for index in set(open_cases) - on_cap:
@@ -77,6 +74,8 @@ def eeg_names(names: Sequence[str]) -> list[str]:
 
 
 def _reason(channel: Channel) -> str | None:
+    if channel.kind == CODES:
+        return NO_ELECTRODE
     if channel.kind not in (None, EEG, CSD):
         return _STATED.get(channel.kind or "", f"of type {channel.kind}")
     if MARKER_NAME.match(channel.name):
@@ -84,6 +83,10 @@ def _reason(channel: Channel) -> str | None:
     if _OTHER_SENSOR.search(channel.name) or is_other_quantity(channel.unit):
         return OTHER_SENSOR
     return None
+
+
+def _is_numbered(name: str) -> bool:
+    return not is_site(name) and bool(cap_number(name) or _NUMBERED.fullmatch(name.strip()))
 
 
 def _is_electrode(channel: Channel) -> bool:
@@ -201,7 +204,7 @@ def check_selection(recording: Recording, selection: Selection, request: Request
     guessed = [name for name in guessed if name.casefold() != (request.marker or "").casefold()]
     if guessed and request.channels is None:
         warn(
-            f"{path}: {quoted(guessed)} are not EEG electrodes by their names, and are left out. "
+            f"{path}: left out as no EEG electrode: {quoted(guessed)}. "
             "To choose yourself, give channels (--channels)."
         )
     if request.montage is not None:

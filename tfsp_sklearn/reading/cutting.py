@@ -1,11 +1,15 @@
 """Filtering, resampling and cutting, none of which crosses a gap."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import pairwise
 
 import mne
 import numpy as np
+from scipy.fft import next_fast_len
+from scipy.signal import resample
 
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_below_nyquist
@@ -17,6 +21,7 @@ from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.spoiled import Flaws
 
 _SAME_RATE = 1e-6
+_MARGIN = 200  # samples of padding at the lower rate
 
 
 @dataclass(frozen=True)
@@ -172,8 +177,24 @@ def _process(
             low, high = band
             data = mne.filter.filter_data(data, sfreq, low or None, high, method="iir", copy=False)
         if rate != sfreq:
-            data = mne.filter.resample(data, up=rate, down=sfreq, npad="auto")
+            data = _resampled(data, Fraction(rate / sfreq).limit_denominator(10_000))
     return data
+
+
+def _resampled(data: np.ndarray, ratio: Fraction) -> np.ndarray:
+    """By FFT, padded to whole samples at both rates: any other length would shift later cues."""
+    up, down = ratio.as_integer_ratio()
+    n_times, margin = data.shape[1], math.ceil(_MARGIN / min(up, down))
+    cycles = next_fast_len(math.ceil(n_times / down) + 2 * margin)
+    padding = (margin * down, (cycles - margin) * down - n_times)
+    result = np.empty((len(data), math.ceil(n_times * ratio)))
+    for row, new in zip(data, result, strict=True):
+        padded = np.pad(row, padding, "reflect", reflect_type="odd")
+        slope = (padded[-1] - padded[0]) / len(padded)  # a drift would ring where the ends meet
+        smooth = resample(padded - slope * np.arange(len(padded)), cycles * up)
+        smooth += slope * down / up * np.arange(len(smooth))
+        new[:] = smooth[margin * up :][: len(new)]
+    return result
 
 
 def _refuse_missing_values(

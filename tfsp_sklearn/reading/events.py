@@ -157,7 +157,7 @@ def _best(recording: Recording, sources: list[Marks], what: str) -> Marks:
 
 
 def _in_order(recording: Recording, chosen: list[tuple[Marks, dict[str, str]]]) -> Cues:
-    cues: dict[tuple[float, bool, int], str] = {}
+    cues: dict[tuple[float, bool, int], tuple[float, str]] = {}
     repeats: Counter[tuple[str, float]] = Counter()
     for marks, labels in chosen:
         in_gap = np.broadcast_to(marks.in_gap, len(marks.names))
@@ -165,19 +165,19 @@ def _in_order(recording: Recording, chosen: list[tuple[Marks, dict[str, str]]]) 
             if (label := labels.get(name)) is None:
                 continue
             # Cues in a gap have no sample of their own, but each is a trial that is lost.
-            key = (place, True, index) if in_gap[index] else (place, False, 0)
-            if cues.setdefault(key, label) != label:
+            key = (place, True, index) if in_gap[index] else (np.round(place), False, 0)
+            if (first := cues.setdefault(key, (place, label))[1]) != label:
                 raise ReadError(
-                    f"In {recording.path}, one trial would be both {cues[key]!r} and {label!r}. "
+                    f"In {recording.path}, one trial would be both {first!r} and {label!r}. "
                     f"Choose events (--events) that do not coincide; {describe(marks.names)}."
                 )
-            repeats[name, place] += not in_gap[index]
+            repeats[name, key[0]] += not in_gap[index]
     if twice := sum(count > 1 for count in repeats.values()):
         warn(f"{recording.path}: {twice} cue(s) are given twice. Each makes one trial.")
     keys = sorted(cues)
     return Cues(
-        np.array([key[0] for key in keys]),
-        np.array([cues[key] for key in keys]),
+        np.array([cues[key][0] for key in keys]),
+        np.array([cues[key][1] for key in keys]),
         np.array([key[1] for key in keys], dtype=bool),
     )
 

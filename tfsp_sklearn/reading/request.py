@@ -33,9 +33,11 @@ class Request:
 
     def __post_init__(self) -> None:
         self.events = _check_events(self.events)
-        for name, above in (("tmin", None), ("tmax", None), ("sfreq", 0), ("resample", 0)):
+        for name, above in (("tmin", None), ("tmax", None), ("sfreq", 0)):
             if (value := getattr(self, name)) is not None:
                 setattr(self, name, check_number(name, value, above=above))
+        if self.resample is not None:
+            self.resample = check_number("resample", self.resample, at_least=1)
         if self.band is not None:
             self.band = check_band("band", self.band)
         if self.channels is not None:

@@ -1,5 +1,6 @@
 """What the samples' time stamps say of the rate and of gaps."""
 
+from bisect import bisect
 from itertools import pairwise
 
 import numpy as np
@@ -39,12 +40,18 @@ def _find_gaps(stamps: np.ndarray, period: float, shortest: float) -> list[int]:
     ahead = minimum_filter1d(lag, reach, origin=-(reach // 2), mode="nearest")
     wander = np.median(np.abs(ahead[reach:] - ahead[:-reach])) if len(lag) > reach else np.inf
     least = max(1.5 * period, shortest, min(_SURE_GAP, 10 * float(wander)))
-    gaps = [0]
-    for after in np.flatnonzero(np.abs(jumps := np.diff(lag)) > least) + 1:
-        shift = ahead[after] - lag[max(gaps[-1], after - reach) : after].min()
-        if shift * np.sign(jumps[after - 1]) > least:
-            gaps.append(int(after))
-    return gaps[1:]
+    lateness = np.percentile(lag - ahead, 90)
+    jumps, edges = np.diff(lag), [0, len(lag)]
+    for after in sorted(
+        np.flatnonzero(np.abs(jumps) > least) + 1, key=lambda i: -abs(jumps[i - 1])
+    ):
+        place = bisect(edges, after)
+        start, stop = max(edges[place - 1], after - reach), min(edges[place], after + reach)
+        shift = (lag[after:stop].min() - lag[start:after].min()) * np.sign(jumps[after - 1])
+        # Next to a gap or an end, the few stamps on one side may all be late.
+        if shift > least + (stop - start < 2 * reach) * min(2 * lateness, _CATCH_UP):
+            edges.insert(place, int(after))
+    return edges[1:-1]
 
 
 def _fit_lines(stamps: np.ndarray, gaps: list[int], period: float) -> Clock:

@@ -75,6 +75,11 @@ class Table:
     above: list[list[str]]  # the cells of each line over the header
     title: str
 
+    @property
+    def has_names(self) -> bool:
+        """Whether there is a header that does more than count the columns."""
+        return not all(name.isdecimal() for name in self.header or () if name)
+
 
 def read_samples_table(path: Path) -> Table:
     """A table that is mostly numbers. Its header is the last row above them."""

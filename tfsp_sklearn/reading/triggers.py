@@ -13,6 +13,7 @@ LABEL_NAME = re.compile(
     re.IGNORECASE,
 )
 _MOST_CODES = 1024
+_FEWEST_FOR_A_SIGNAL = 64  # different values
 _SETTLING = 0.002  # seconds that the bits of one code may take to arrive
 
 
@@ -23,6 +24,11 @@ def code_marks(
     values = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
     starts = _changes(values)
     codes = values[starts]
+    if (
+        len(starts) > max(len(values) / 2, _FEWEST_FOR_A_SIGNAL)
+        and len(np.unique(codes.round())) > _FEWEST_FOR_A_SIGNAL
+    ):
+        return None
     if 0 < np.abs(codes).max() < 0.1:  # MNE took it for EEG, and turned microvolts into volts
         codes = codes * 1e6
     levels, whole = np.unique(codes), np.round(codes)

@@ -250,8 +250,8 @@ def _label_variable(path: Path, variables: Variables, stacks: Variables) -> str:
 def _start(variables: Variables, length: int, sfreq: float | None) -> float:
     """The time of the first sample, from ``tmin`` or from the times in any unit."""
     for name, times in variables.items():
-        if sfreq and _is_named(name, "t|times?") and times.shape == (length,) and length > 1:
-            if times.dtype.kind in "fiu" and (step := np.ptp(times) / (length - 1)) > 0:
-                return float(times[0] / step / sfreq)
+        fits = times.shape == (length,) and times.dtype.kind in "fiu" and times[-1] > times[0]
+        if sfreq and fits and _is_named(name, "t|times?"):
+            return float(times[0]) / float(np.ptp(times)) * (length - 1) / sfreq
     start = _number(variables, "tmin|xmin") or 0.0
     return start if math.isfinite(start) else 0.0

@@ -115,12 +115,12 @@ def _apply_channels(recording: Recording, sidecar: Path) -> None:
                 disputed.append(f"{unit!r}, and the recording says {channel.unit!r}")
             channel.unit = unit
         listed.add(index)
-    if unlisted := [name for index, name in enumerate(names) if index not in listed]:
-        if unknown:
-            warn(
-                f"{sidecar} lists {quoted(unknown)}, but the recording has {quoted(unlisted)}, so "
-                "their types and statuses are not applied. Make the names agree."
-            )
+    unlisted = [name for index, name in enumerate(names) if index not in listed]
+    if unknown and unlisted:
+        warn(
+            f"{sidecar} lists {quoted(unknown)}, but the recording has {quoted(unlisted)}, so "
+            "their types and statuses are not applied. Make the names agree."
+        )
     if disputed:
         warn(f"{sidecar} gives the unit {disputed[0]}. The sidecar decides; correct the wrong one.")
 

@@ -50,7 +50,7 @@ def name_columns(path: Path, table: Table) -> dict[int, Channel]:
     if header and header[0].startswith("%") and is_openbci and "=" in "".join(header):
         header = None
     filled = [i for i, column in table.cells.items() if column.first_valid_index() is not None]
-    if header is None or all(name.isdecimal() for name in header if name):
+    if header is None or not table.has_names:
         if header and not header[0]:  # pandas saved its index
             filled = filled[1:]
         channels = _old_openbci(table, filled) if is_openbci else _brainflow(path, table, filled)

@@ -13,6 +13,7 @@ from tfsp_sklearn.reading.formats.table_columns import TIME, TRIAL, name_columns
 from tfsp_sklearn.reading.formats.table_times import rate_and_gaps
 from tfsp_sklearn.reading.recording import (
     BOOKKEEPING,
+    CODES,
     EEG,
     MARKER,
     Channel,
@@ -43,7 +44,7 @@ def read_table(path: Path, request: Request) -> Recording:
         if channel.name.casefold() == (request.marker or "").casefold():
             channel.kind = MARKER
         elif channel.kind is None and not is_site(channel.name):
-            channel.kind = _kind_by_content(numbers[index], named=table.header is not None)
+            channel.kind = _kind_by_content(numbers[index], named=table.has_names)
     signals = [index for index, channel in columns.items() if channel.kind in (None, EEG)]
     is_sample = np.zeros(len(cells), dtype=bool) if signals else np.ones(len(cells), dtype=bool)
     for index in signals:
@@ -76,9 +77,9 @@ def read_table(path: Path, request: Request) -> Recording:
 
 
 def _numbers(column: pd.Series, channel: Channel) -> np.ndarray:
-    if channel.kind == MARKER or (channel.kind == BOOKKEEPING and not TRIAL.match(channel.name)):
-        if column.dtype.kind not in "fiub":  # text that nothing will compute with
-            return np.broadcast_to(np.nan, len(column))
+    is_unused = channel.kind in (MARKER, BOOKKEEPING) and not TRIAL.match(channel.name)
+    if is_unused and column.dtype.kind not in "fiub":  # text is slow to convert
+        return np.broadcast_to(np.nan, len(column))
     return as_numbers(column)
 
 
@@ -93,7 +94,7 @@ def _kind_by_content(values: np.ndarray, named: bool) -> str | None:
     if np.mean(steps != 0 if len(steps) else 1) < 1 / _HELD and np.ptp(known) > 0:
         is_held = np.mean(known[1:] != known[:-1]) < 1 / _HELD
         if is_held and (known == known.round()).all():
-            return "codes" if named else MARKER
+            return CODES if named else MARKER
     return None
 
 
