@@ -7,6 +7,7 @@ methods take their own electrodes.
 
 import argparse
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -14,14 +15,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from common import DEVELOPMENT_SUBJECTS, FOLDS, graz, iv_2b, machine, motor_strip, physionet, show
-from joblib import Parallel, delayed
 from peers import paired_lead
 from scipy import stats
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import Pipeline
+from sklearn.utils.parallel import Parallel, delayed
 
 import tfsp_sklearn as tfsp
+from tfsp_sklearn.core.health import SignalWarning
 
 #: Yao and Dewald's ranking, best first, and their level of significance.
 RANKING, LEVEL = ("vote-cwt", "vote-bpf", "vote-bwt"), 0.1
@@ -203,6 +205,7 @@ def main() -> None:
     parser.add_argument("--decoders", nargs="+", choices=names, default=names, metavar="NAME")
     parser.add_argument("--only", choices=["decoders", "templates", "transforms"], help="one part")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", SignalWarning)  # noisy trials are scored like any other
     print(machine())
     start = time.perf_counter()
     with Parallel(options.jobs) as parallel:

@@ -6,6 +6,7 @@ shuffled; unbalanced ones put a quarter of the trials in one class. All rates ar
 
 import argparse
 import time
+import warnings
 from collections.abc import Iterator
 from itertools import cycle, islice
 from typing import Any
@@ -17,6 +18,7 @@ from scipy.stats import binom
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from tfsp_sklearn import LeaveFourOut, compare
+from tfsp_sklearn.core.health import SignalWarning
 
 CENTRAL = ("C3", "Cz", "C4")
 LDA = {"LDA": LinearDiscriminantAnalysis()}
@@ -116,6 +118,7 @@ def main() -> None:
     parser.add_argument("--decoders", nargs="+", default=["tfsp", "csp-lda", "fusion"])
     parser.add_argument("--only", choices=parts, help="run one of the parts")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", SignalWarning)  # noisy trials are scored like any other
     print(machine())
     strip = list(motor_strip())
     for name in [options.only] if options.only else parts:

@@ -162,6 +162,17 @@ def test_a_workers_warning_reaches_the_caller_once():
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_failing_channel_is_named_once_and_an_odd_trial_is_not(trials, n_jobs):
+    X, y = trials[0].copy(), trials[1]
+    X[7, 0] = 0
+    assert set(compare(["tfsp", "ts-lr"], X, y, n_jobs=n_jobs).note) == {""}
+    X[24:, 2] = 0
+    with pytest.warns(UserWarning, match="C4 in 6 trials, from trial 24") as caught:
+        table = compare(["tfsp", "fisher-psd"], X, y, n_jobs=n_jobs)
+    assert (len(caught), set(table.note)) == (1, {""})
+
+
 def test_a_decoder_that_does_not_apply_says_why(trials):
     decoders = {"flat": LDA, "faulty": make_pipeline(FunctionTransformer(int), LDA), "ok": "tfsp"}
     table = compare(decoders, *trials, cv=2)

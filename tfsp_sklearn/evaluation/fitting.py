@@ -14,11 +14,14 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from tfsp_sklearn.core.decisions import continuous_output
+from tfsp_sklearn.core.health import SignalWarning, judge, learn_health
 from tfsp_sklearn.core.inputs import check_finite, merge_coords, unwrap
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.evaluation.folds import Plan
 from tfsp_sklearn.evaluation.routing import TARGET_TRIALS, fit_with
+
+_FAULTY_SHARE, _FEWEST_FAULTS = 0.1, 3
 
 
 @dataclass
@@ -76,11 +79,17 @@ def run_folds(
         for fold in plan.folds
     )
     streams = get_active_backend()[0].supports_return_generator
-    running = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(jobs)
     total = len(estimators) * len(plan.folds)
-    done = list(tqdm(running, total=total, unit="fold", leave=False, disable=not progress))
-    for category, message in dict.fromkeys(each for _, caught in done for each in caught):
-        warnings.warn(message, category, stacklevel=3)
+    with warnings.catch_warnings(record=True) as here:
+        warnings.simplefilter("always", SignalWarning)
+        running = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(jobs)
+        done = list(tqdm(running, total=total, unit="fold", leave=False, disable=not progress))
+    caught = dict.fromkeys([*_described(here), *(each for _, theirs in done for each in theirs)])
+    for category, message in caught:
+        if category is not SignalWarning:
+            warnings.warn(message, category, stacklevel=3)
+    if any(category is SignalWarning for category, _ in caught):
+        _warn_of_bad_channels(data, coords, plan)
     outcomes = (outcome for outcome, _ in done)
     return {name: [next(outcomes) for _ in plan.folds] for name in estimators}
 
@@ -97,7 +106,39 @@ def _run_job(caller: int, *fold: Any) -> tuple[Outcome, list[tuple[type[Warning]
         return _run_fold(*fold), []
     with warnings.catch_warnings(record=True) as caught:
         outcome = _run_fold(*fold)
-    return outcome, [(warning.category, str(warning.message)) for warning in caught]
+    return outcome, _described(caught)
+
+
+def _described(caught: list[warnings.WarningMessage]) -> list[tuple[type[Warning], str]]:
+    return [(warning.category, str(warning.message)) for warning in caught]
+
+
+def _warn_of_bad_channels(data: np.ndarray, coords: Coords, plan: Plan) -> None:
+    """One warning for all folds, whose own count the trials within the fold.
+
+    The scores show what an odd trial costs, so only channels that fail often are named.
+    """
+    findings = []
+    for subject, trials in plan.origins.by_subject():
+        own = data[trials]
+        if own.ndim != 3 or (health := learn_health(own, coords.sfreq)) is None:
+            continue
+        faulty = np.logical_or(*judge(own, health, coords.sfreq)[:2])
+        often = faulty.sum(axis=0) >= max(_FEWEST_FAULTS, _FAULTY_SHARE * len(trials))
+        if often.any():
+            names = np.array(coords.ch_names or range(len(often)), dtype=str)[often]
+            affected = trials[faulty[:, often].any(axis=1)]
+            whose = f" of subject {subject}" if len(trials) < len(data) else ""
+            findings.append(
+                f"{', '.join(names)} in {len(affected)} trials{whose}, from trial {affected[0]}"
+            )
+    if findings:
+        warnings.warn(
+            f"Channels are far flatter or noisier than usual: {'; '.join(findings)}. That may "
+            "lower the scores. Leave them out, or use make_decoder(..., repair=True) or --repair.",
+            SignalWarning,
+            stacklevel=4,
+        )
 
 
 def _run_fold(
