@@ -5,7 +5,6 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
 from textwrap import fill
-from typing import Any
 
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
@@ -57,8 +56,7 @@ def run(options: Namespace) -> None:
     if options.plot:
         check_plot_file(options.plot)
     with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
-        source, X, y, *rest = sources.load_trials(options)
-        metadata: Any = rest[0] if rest else None
+        source, X, y, metadata = sources.load_trials(options)
         names = options.decoders or list_decoders()
         table = compare(
             {name: make_decoder(name, repair=options.repair) for name in names},

@@ -2,7 +2,6 @@ import json
 import logging
 import subprocess
 import sys
-from importlib.metadata import version
 from unittest import mock
 
 import joblib
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from tfsp_sklearn import BandFilter, cli, compare, list_decoders, make_decoder
+from tfsp_sklearn import BandFilter, __version__, cli, compare, list_decoders, make_decoder
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery, read_trials
 
 
@@ -42,8 +41,10 @@ def report(tfsp):
 def recording(tmp_path):
     """Writes simulated trials of 3 s end to end, as a continuous file."""
 
-    def write(name="run_raw.fif", ch_names=("C3", "Cz", "C4"), **simulation):
-        X, y = make_motor_imagery(24, ch_names=ch_names, duration=3, random_state=0, **simulation)
+    def write(name="run_raw.fif", ch_names=("C3", "Cz", "C4"), seed=0, **simulation):
+        X, y = make_motor_imagery(
+            24, ch_names=ch_names, duration=3, random_state=seed, **simulation
+        )
         raw = mne.io.RawArray(np.hstack(X), mne.create_info(list(ch_names), X.sfreq, "eeg"))
         raw.set_annotations(mne.Annotations(3 * np.arange(24), 0, y)).save(tmp_path / name)
         return tmp_path / name
@@ -60,6 +61,8 @@ def test_with_no_argument_every_decoder_runs_on_simulated_data(tfsp):
     accuracies = [float(row[1]) for row in rows]
     assert accuracies == sorted(accuracies, reverse=True)
     assert accuracies[0] > 0.7
+    assert max(map(len, out.splitlines())) <= 100
+    assert "Channels: F3, Fz, F4, T7, C3," in out
 
 
 @pytest.mark.parametrize(("option", "cv"), [(3, 3), ("leave-four-out",) * 2, ("halves",) * 2])
@@ -94,6 +97,54 @@ def test_a_decoder_that_does_not_apply_gets_a_note(tfsp, report, recording):
     assert (skipped["accuracy"], ran["note"]) == (None, "")
     assert ran["accuracy"] > 0
     assert f"band-integral: {skipped['note']}" in " ".join(tfsp(*arguments)[1].split())
+
+
+def test_runs_and_subjects_come_from_the_files(tfsp, report, recording):
+    files = [
+        recording(f"sub-{subject}_run-{run}_raw.fif", seed=2 * subject + run)
+        for subject in (1, 2)
+        for run in (1, 2)
+    ]
+    arguments = (*files, "--tmax", 2.5, "--decoders", "tfsp", "--cv", "runs")
+    printed = report(*arguments)
+    X, y, metadata = read_trials(files, tmax=2.5, return_metadata=True)
+    expected = compare("tfsp", X, y, metadata=metadata, cv="runs", progress=False).loc["tfsp"]
+    rows = printed["subjects"] + printed["results"]
+    assert [row.get("subject", "mean") for row in rows] == ["1", "2", "mean"]
+    assert [row["p_value"] for row in rows] == pytest.approx(expected.p_value.tolist())
+    assert (printed["cv"]["n_folds"], np.sum(printed["confusion"]["matrices"]["tfsp"])) == (4, 96)
+    assert "\n\nSubject 2, chance 0.500\n" in tfsp(*arguments)[1]
+
+
+def test_overlapping_noise_is_not_decoded(tfsp, tmp_path):
+    rng = np.random.default_rng(0)
+    raw = mne.io.RawArray(1e-5 * rng.normal(size=(9, 20_000)), mne.create_info(9, 100, "eeg"))
+    onsets = (8 * np.arange(24)[:, None] + 0.1 * np.arange(4)).ravel()
+    labels = np.repeat(rng.permutation(["a", "b"] * 12), 4)
+    raw.set_annotations(mne.Annotations(onsets, 0, labels)).save(tmp_path / "noise_raw.fif")
+    with pytest.warns(UserWarning, match="overlap"):
+        X, y = read_trials(tmp_path / "noise_raw.fif", tmax=3)
+    assert compare("ts-lr", X, y, cv=3, progress=False).accuracy.item() > 0.9
+    _, out, _ = tfsp(tmp_path / "noise_raw.fif", "--tmax", 3, "--decoders", "ts-lr", "--cv", 3)
+    assert "24 blocks" in out
+    assert "No decoder is significantly above chance" in out
+
+
+def test_repair_is_the_decoders_own(report, recording):
+    file = recording(ch_names=("F3", "F4", "C3", "Cz", "C4", "P3", "P4"))
+    with mock.patch("tfsp_sklearn.cli.compare.compare", side_effect=compare) as called:
+        report(file, "--tmax", 2.5, "--decoders", "tfsp", "--cv", "halves", "--repair")
+    assert repr(called.call_args.args[0]) == repr({"tfsp": make_decoder("tfsp", repair=True)})
+
+
+@pytest.mark.parametrize("form", [(), ("--json",)])
+def test_no_control_character_is_printed(tfsp, recording, form):
+    file = recording(ch_names=("C3", "EEG \x1b[2J\n", "C4"))
+    events = ("--events", "left=\x1b]0;a\x07", "right=\x9bb\r")
+    status, out, err = tfsp(file, "--tmax", 2.5, *events, "--decoders", "tfsp", *form)
+    assert status == 0
+    assert "[2J" in out
+    assert (out + err).replace("\n", "").isprintable()
 
 
 def test_lost_trials_are_one_line_of_warning(tfsp, recording):
@@ -137,7 +188,7 @@ def test_bad_data_end_with_one_line(tfsp, recording, tmp_path):
         ("--cv 1", "number of folds"),
         ("--cv official", "needs the Graz data"),
         ("a.edf --physionet 1", "only one source"),
-        ("a.mat b.mat", "give only one"),
+        ("dataset_BCIcomp1.mat BCIcomp2dataset3.mat", "give only one"),
         ("--events T1", "--events applies only"),
         ("a.edf --events T1=", "EVENT=LABEL"),
         ("a.edf --events T1=a T1=b", "two labels"),
@@ -173,7 +224,7 @@ def test_the_chart_shows_the_printed_scores(report, recording, tmp_path, name, s
 def test_version_from_a_new_process():
     command = [sys.executable, "-m", "tfsp_sklearn", "--version"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert (printed.stdout, printed.stderr) == (f"tfsp {version('tfsp-sklearn')}\n", "")
+    assert (printed.stdout, printed.stderr) == (f"tfsp {__version__}\n", "")
 
 
 def test_graz_file_on_the_official_split(report, data_dir):
