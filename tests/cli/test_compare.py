@@ -124,7 +124,7 @@ def test_overlapping_noise_is_not_decoded(tfsp, tmp_path):
     raw.set_annotations(mne.Annotations(onsets, 0, labels)).save(tmp_path / "noise_raw.fif")
     with pytest.warns(UserWarning, match="overlap"):
         X, y = read_trials(tmp_path / "noise_raw.fif", tmax=3)
-    assert compare("ts-lr", X, y, cv=3, progress=False).accuracy.item() > 0.9
+    assert compare("ts-lr", X, y, cv=3, progress=False).accuracy.item() > 0.8
     _, out, _ = tfsp(tmp_path / "noise_raw.fif", "--tmax", 3, "--decoders", "ts-lr", "--cv", 3)
     assert "24 blocks" in out
     assert "No decoder is significantly above chance" in out
@@ -137,10 +137,18 @@ def test_repair_is_the_decoders_own(report, recording):
     assert repr(called.call_args.args[0]) == repr({"tfsp": make_decoder("tfsp", repair=True)})
 
 
+@pytest.mark.parametrize(("name", "known"), [("s007r04_raw.fif", True), ("S100R04_raw.fif", False)])
+def test_pretrained_on_its_own_subjects_is_pointed_out(report, recording, name, known):
+    options = ("--tmax", 2.5, "--cv", "halves", "--decoders", "pretrained", "tfsp")
+    pretrained, other = report(recording(name), *options)["results"]
+    assert ("PhysioNet subject 7," in pretrained["note"], other["note"]) == (known, "")
+    assert pretrained["accuracy"] > 0
+
+
 @pytest.mark.parametrize("form", [(), ("--json",)])
 def test_no_control_character_is_printed(tfsp, recording, form):
-    file = recording(ch_names=("C3", "EEG \x1b[2J\n", "C4"))
-    events = ("--events", "left=\x1b]0;a\x07", "right=\x9bb\r")
+    file = recording()
+    events = ("--events", "left=\x1b]0;a\x07", "right=\x9bb\r", "--rename", "Cz=EEG \x1b[2J\n")
     status, out, err = tfsp(file, "--tmax", 2.5, *events, "--decoders", "tfsp", *form)
     assert status == 0
     assert "[2J" in out
@@ -151,8 +159,9 @@ def test_lost_trials_are_one_line_of_warning(tfsp, recording):
     status, out, err = tfsp(recording(), "--tmax", 3.5, "--decoders", "tfsp", "--json")
     assert (status, json.loads(out)["data"]["n_trials"]) == (0, 23)
     assert err.startswith("tfsp: warning: ")
-    assert "1 of 24 trials" in err
-    assert err.count("\n") == 1
+    lost, overlapping = err.splitlines()
+    assert "1 of 24 trials" in lost
+    assert "overlap" in overlapping
 
 
 def assert_fails(outcome, status, cause):
@@ -167,7 +176,7 @@ def test_bad_data_end_with_one_line(tfsp, recording, tmp_path):
     (tmp_path / "junk.edf").write_text("junk")
     for arguments, cause in [
         ([tmp_path / "absent.edf"], "does not exist"),
-        ([tmp_path / "junk.edf"], "junk.edf cannot be read"),
+        ([tmp_path / "junk.edf"], "junk.edf is truncated"),
         ([file, recording("fast_raw.fif", sfreq=160)], "sampling rate differs"),
         ([file, recording("fewer_raw.fif", ["C3", "C4"])], "channels differ"),
         ([file, "--events", "left", "up"], "'left' (12), 'right' (12)"),

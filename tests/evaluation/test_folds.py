@@ -84,6 +84,15 @@ def test_a_splitter_that_cuts_blocks_loses_training_trials_and_says_so():
     assert [train.tolist() for train, _ in folds] == [[6, 7, 8, 9], [0, 1, 2, 3]]
 
 
+@pytest.mark.parametrize("cv", [4, "halves", "leave-four-out"])
+def test_one_chain_of_overlaps_is_cut_with_gaps(cv):
+    # Trials of 21 samples, 10 apart: each shares its last sample with the next but one.
+    metadata = {"block": [0] * 64, "onset": np.arange(64) / 10}
+    folds = make_plan(cv, np.zeros((64, 1, 21)), Y, metadata=metadata, sfreq=100).folds
+    assert min(np.abs(train[:, None] - test).min() for train, test in folds) == 3
+    assert min(len(train) for train, _ in folds) >= 30
+
+
 def test_metadata_without_shared_blocks_changes_no_fold():
     assert as_lists(folds_of(5, metadata={"block": range(64)})) == as_lists(folds_of(5, Y, None))
 

@@ -1,11 +1,15 @@
 """``tfsp compare``."""
 
+import re
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
 from textwrap import fill
 
+import pandas as pd
+
+from tfsp_sklearn.classifiers.transfer.population import shipped_subjects
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
 from tfsp_sklearn.cli.table import as_json, as_text, check_plot_file, save_plot
@@ -14,6 +18,7 @@ from tfsp_sklearn.decoders import list_decoders, make_decoder
 from tfsp_sklearn.evaluation.comparison import compare
 from tfsp_sklearn.evaluation.scoring import overall
 
+_PHYSIONET_FILE = re.compile(r"S(\d{3})R\d\d", re.IGNORECASE)
 _EXAMPLES = """examples:
   tfsp compare
   tfsp compare run1.edf run2.edf --events T1=left T2=right --tmin 0 --tmax 3
@@ -72,12 +77,26 @@ def run(options: Namespace) -> None:
         reasons = overall(table)["note"].drop_duplicates()
         listed = " ".join(f"{name}: {reason}" for name, reason in reasons.iloc[:3].items())
         raise ValueError(f"No decoder applies to these trials. {listed}")
+    _note_known_subjects(table, metadata)
     if options.json:
         show(as_json(table, source, X, y, options))
     else:
         show(as_text(table, source, X, y, metadata, options))
     if options.plot:
         save_plot(table, options.plot)
+
+
+def _note_known_subjects(table: pd.DataFrame, metadata: pd.DataFrame) -> None:
+    """Say so if ``pretrained`` was scored on the people that it was learned from."""
+    files = (Path(str(file)).name for file in metadata["file"].unique())
+    numbers = {int(found[1]) for file in files if (found := _PHYSIONET_FILE.search(file))}
+    scored = (table.index.get_level_values("decoder") == "pretrained") & table["accuracy"].notna()
+    if scored.any() and (known := sorted(numbers & set(shipped_subjects()))):
+        note = (
+            f"Its population was learned from PhysioNet subject{'s' * (len(known) > 1)} "
+            f"{', '.join(map(str, known))}, so this score is no test of it, and may flatter it."
+        )
+        table.loc[scored, "note"] = (table.loc[scored, "note"] + " " + note).str.strip()
 
 
 def _decoders(text: str) -> list[str]:

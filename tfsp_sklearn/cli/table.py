@@ -120,7 +120,9 @@ def fields(
     folds = f"{n_folds} ({scheme(options)})"
     if (n_subjects := len(origins.subject_names)) > 1 and options.cv != "subjects":
         folds += f", each within one of {n_subjects} subjects"
-    if (n_blocks := len(np.unique(origins.block))) < len(y):
+    if (n_blocks := len(np.unique(origins.block))) == n_subjects:
+        folds += "; as all trials overlap, in order of time and with gaps between"
+    elif n_blocks < len(y):
         folds += f"; {n_blocks} blocks of overlapping trials are kept whole"
     trials = (
         f"{len(y)} ({classes}), {X.shape[1]} channels at {X.sfreq:g} Hz, "

@@ -51,8 +51,8 @@ def compare(
     metadata : DataFrame, optional
         A row for each trial, as `read_trials` and MOABB give it, with any of the columns
         ``subject``, ``session``, ``run``, ``file``, ``onset`` and ``block``. No fold trains on a
-        block that it tests. Folds stay within each subject, unless ``cv`` is ``"subjects"`` or
-        lists the trials itself.
+        block that it tests; if a subject has only one, on a trial that overlaps a tested one.
+        Folds stay within each subject, unless ``cv`` is ``"subjects"`` or lists the trials itself.
     groups : array of shape (trial,), optional
         For a number or a splitter as ``cv``, the groups to keep whole.
     n_jobs : int, optional
@@ -84,7 +84,15 @@ def compare(
     """
     data, coords, labels = check_trials(X, y, stated_coords(sfreq, ch_names, tmin, None))
     estimators = name_estimators(decoders, coords)
-    plan = make_plan(cv, data, labels, metadata=metadata, groups=groups, random_state=random_state)
+    plan = make_plan(
+        cv,
+        data,
+        labels,
+        metadata=metadata,
+        groups=groups,
+        random_state=random_state,
+        sfreq=coords.sfreq,
+    )
     outcomes = run_folds(estimators, data, coords, labels, plan, n_jobs=n_jobs, progress=progress)
     return make_table(outcomes, labels, plan)
 

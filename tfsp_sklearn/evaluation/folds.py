@@ -49,6 +49,7 @@ def make_plan(
     metadata: Any = None,
     groups: Any = None,
     random_state: int | None = 0,
+    sfreq: float | None = None,
 ) -> Plan:
     """The folds of `compare`, whose parameters these are."""
     origins = read_origins(metadata, len(labels))
@@ -71,8 +72,14 @@ def make_plan(
     folds = []
     for subject, trials in parts:
         try:
-            found = _split(cv, data, labels, trials, origins, held, random_state)
-            whole = _without_shared_blocks(found, origins.block, warn=scheme not in _IN_ORDER)
+            if sfreq and origins.onset is not None and not np.ptp(origins.block[trials]):
+                # One chain of overlaps cannot be kept whole, but it can be cut with gaps.
+                own = _stretches(cv, origins.place[trials]) if isinstance(cv, Integral) else cv
+                found = _split(own, data, labels, trials, origins, held, random_state)
+                whole = _without_overlaps(found, origins.onset, (data.shape[-1] - 0.5) / sfreq)
+            else:
+                found = _split(cv, data, labels, trials, origins, held, random_state)
+                whole = _without_shared_blocks(found, origins.block, warn=scheme not in _IN_ORDER)
             _check_classes(whole, labels, trials, origins.block)
         except ValueError as error:
             if len(parts) == 1:
@@ -170,6 +177,18 @@ def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     ours, theirs = (np.unique(each, return_inverse=True)[1] for each in (first, second))
     links = coo_array((np.ones(n), (ours, n + theirs)), shape=(2 * n, 2 * n))
     return connected_components(links, directed=False)[1][ours]
+
+
+def _stretches(n_splits: Any, places: np.ndarray) -> PredefinedSplit:
+    ranks = np.argsort(np.argsort(places))
+    return PredefinedSplit(ranks * check_integer("cv", n_splits, at_least=2) // len(ranks))
+
+
+def _without_overlaps(folds: Folds, onsets: np.ndarray, duration: float) -> Folds:
+    return [
+        (train[np.abs(onsets[train, None] - onsets[test]).min(axis=1) > duration], test)
+        for train, test in folds
+    ]
 
 
 def _without_shared_blocks(folds: Folds, blocks: np.ndarray, *, warn: bool) -> Folds:

@@ -21,6 +21,8 @@ class Origins:
     block: np.ndarray
     #: The trial's place in the order of recording.
     place: np.ndarray
+    #: Seconds within the recording, if the table says.
+    onset: np.ndarray | None
     #: The table's name for each subject's number.
     subject_names: np.ndarray
     #: Those of the table's columns that say something.
@@ -48,13 +50,15 @@ def read_origins(metadata: Any, n_trials: int) -> Origins:
     if len(names) > 1 and MEAN in names.tolist():
         raise ValueError(f"A subject is named {MEAN!r}, as the row of their mean is. Rename it.")
     recording = number("subject", "session", "run", "file")
-    order = np.lexsort((table["onset"], recording)) if "onset" in table else trials
+    onset = table["onset"].to_numpy(float) if "onset" in table else None
+    order = trials if onset is None else np.lexsort((onset, recording))
     return Origins(
         subject=subject,
         session=number("subject", "session"),
         run=number("subject", "session", "run" if "run" in table else "file"),
         block=number("subject", "block") if "block" in table else trials,
         place=np.argsort(order),
+        onset=onset,
         subject_names=names,
         columns=frozenset(table),
     )
