@@ -65,9 +65,11 @@ def plot_comparison(
     chance = _chance(table, metric) if chance is None else check_number("chance", chance)
     if not np.isnan(chance):
         ax.axvline(chance, **GUIDE)
-        ax.annotate(
-            "chance", (chance, 1.01), xycoords=ax.get_xaxis_transform(), ha="center", color="0.35"
-        )
+        above: dict[str, Any] = {
+            "xycoords": ax.get_xaxis_transform(),
+            "textcoords": "offset points",
+        }
+        ax.annotate("chance", (chance, 1), (0, 3), ha="center", color="0.35", **above)
     beside: dict[str, Any] = {
         "xycoords": ax.get_yaxis_transform(),
         "va": "center",

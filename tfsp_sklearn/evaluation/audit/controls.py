@@ -11,6 +11,7 @@ from sklearn.pipeline import Pipeline
 from tfsp_sklearn.core.inputs import merge_coords, stated_coords
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.targets import default_cue
 from tfsp_sklearn.evaluation.audit import signals
 from tfsp_sklearn.evaluation.audit.motor import Fall, area, estimators_in, motor
 from tfsp_sklearn.evaluation.audit.order import order
@@ -21,7 +22,6 @@ from tfsp_sklearn.evaluation.fitting import check_trials, run_folds
 from tfsp_sklearn.evaluation.folds import make_plan
 from tfsp_sklearn.evaluation.statistics import LEVEL, holm
 
-_LATE_START = 1.0  # seconds; trials that start later are on a clock whose 0 is not the cue
 _ORDER_FOLDS = 5
 _MEANINGS = {
     "eyes": "the eyes move with the class",
@@ -98,7 +98,7 @@ def audit(
     cue = _cue(cue, coords, data.shape[-1])
     estimator = told_of_cue(estimator, cue)
 
-    folding = {"metadata": metadata, "random_state": random_state}
+    folding = {"metadata": metadata, "random_state": random_state, "sfreq": coords.sfreq}
     running: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
     plan = make_plan(cv, data, labels, groups=groups, **folding)
     outcomes = run_folds({name: estimator}, data, coords, labels, plan, **running)[name]
@@ -143,7 +143,7 @@ def _told_to(estimator: Any) -> Coords:
 def _cue(cue: float | None, coords: Coords, n_times: int) -> float:
     start = coords.tmin or 0.0
     if cue is None:
-        return start if start > _LATE_START else 0.0
+        return default_cue(coords.tmin)
     cue = check_number("cue", cue)
     if coords.sfreq and cue > (end := start + n_times / coords.sfreq):
         raise ValueError(

@@ -1,0 +1,145 @@
+"""``tfsp audit``, and the page that it and ``tfsp compare`` save."""
+
+import json
+import re
+from base64 import b64decode
+from html import unescape
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tfsp_sklearn import audit, make_decoder
+from tfsp_sklearn.cli import main
+from tfsp_sklearn.cli.learned import pictures
+from tfsp_sklearn.datasets import make_motor_imagery
+
+CAP = ("F7", "F8", "C3", "Cz", "C4", "O1")
+CLASSES = ("$x_$", "_left", "<b>")
+QUICK = ["--decoder", "fisher-psd"]
+
+
+class Page(HTMLParser):
+    def __init__(self, file):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(file.read_text("utf-8"))
+        self.pictures = [words_in(each["src"]) for tag, each in self.tags if tag == "img"]
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def words_in(address):
+    kind, encoded = address.split(",")
+    assert kind == "data:image/svg+xml;base64"
+    svg = ElementTree.fromstring(b64decode(encoded))
+    return [element.text for element in svg.iter("{http://www.w3.org/2000/svg}text")]
+
+
+def save(file, X, y, ch_names=CAP):
+    np.savez(file, X=np.asarray(X), y=y, ch_names=ch_names, sfreq=X.sfreq)
+    return [str(file), "--unit", "V"]
+
+
+@pytest.fixture(scope="module")
+def gazing():
+    X, y = make_motor_imagery(40, ch_names=CAP, duration=2.5, cue=0.5, erd=0.8, random_state=1)
+    X[y == "left", 0, 96:] += 4e-5
+    return X, y
+
+
+def test_the_table_and_the_json_are_the_functions(gazing, tmp_path, capsys):
+    command = ["audit", *save(tmp_path / "a.npz", *gazing), *QUICK, "--cue", "0.5", "--seed", "3"]
+    expected = audit("fisher-psd", *gazing, cue=0.5, random_state=3)
+    assert main([*command, "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["decoder"]["roc_auc"] == pytest.approx(expected.attrs["roc_auc"])
+    for key in ("roc_auc", "p_value"):
+        assert [row[key] for row in printed["results"]] == pytest.approx(list(expected[key]))
+    assert [row["control"] for row in printed["results"] if row["finding"]] == ["eyes"]
+
+    assert main(command) == 0
+    out, err = capsys.readouterr()
+    assert re.search(rf"^eyes +{expected.roc_auc['eyes']:.3f} +0.001 +YES", out, re.MULTILINE)
+    assert "The audit finds: eyes." in out
+    assert max(map(len, out.splitlines())) <= 100
+    assert not err
+
+
+def test_what_cannot_be_tested_is_said(capsys):
+    assert main(["audit", *QUICK, "--repair", "--band", "8", "30"]) == 0
+    out = " ".join(capsys.readouterr().out.split())
+    assert "fisher-psd after repair" in out
+    assert "It could not test: eyes, muscle, visual, before cue." in out
+    assert main(["audit", *QUICK, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["results"][3]["p_value"] is None
+
+
+@pytest.mark.parametrize("command", ["audit", "compare"])
+def test_the_page_is_whole_and_names_stay_text(command, tmp_path, capsys):
+    X, y = make_motor_imagery(36, n_classes=3, ch_names=CAP, duration=2, erd=0.9, random_state=0)
+    y = np.array(CLASSES)[np.unique(y, return_inverse=True)[1]]
+    names = ["<script>", "$a_$", "左\x1b", "E1", "E2", "E3"]
+    file = tmp_path / "page.html"
+    decoders = ["fusion", "band-integral"][: 1 + (command == "compare")]
+    data = [*save(tmp_path / "<i>.npz", X, y, names), "--channels", *names]
+    assert main([command, *data, "--decoders", *decoders, "--cv", "2", "--report", str(file)]) == 0
+    assert "fusion" in capsys.readouterr().out
+
+    page = Page(file)
+    assert not {"b", "i", "script", "link", "a"} & {tag for tag, _ in page.tags}
+    assert all(name in page.text for name in (*CLASSES, "<script>", "<i>.npz", r"左\x1b"))
+    for part in ("What fusion learned", "before cue", f"tfsp {command} ", "seed: 0", "numpy "):
+        assert part in page.text
+    chart, confusion, _, bars, patterns = page.pictures
+    assert {*decoders, "chance"} <= set(chart)
+    assert set(CLASSES) <= set(confusion)
+    assert {"<script>", "$a_$", r"左\x1b"} <= set(bars)
+    assert "$x_$, 8 to 13 Hz" in patterns
+
+
+@pytest.mark.parametrize(
+    ("cv", "fitted"), [("2", "all 20 trials of subject"), ("subjects", "all 40")]
+)
+def test_the_page_of_several_subjects(cv, fitted, gazing, tmp_path, monkeypatch):
+    metadata = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20)})
+    monkeypatch.setattr(
+        "tfsp_sklearn.cli.sources.load_trials", lambda _: ("two", *gazing, metadata)
+    )
+    file = tmp_path / "page.html"
+    assert main(["audit", *QUICK, "--cv", cv, "--report", str(file)]) == 0
+    text = Page(file).text
+    assert all(words in text for words in ("Subject ann", "Subject bo", "Grey ticks", fitted))
+
+
+@pytest.mark.parametrize(
+    ("name", "n_pictures"),
+    {
+        "pretrained": 3,
+        "transfer": 3,
+        "tfsp-arbitrated": 3,
+        "vote-bpf": 3,
+        "doi-sign": 2,
+        "ts-lr": 1,
+    }.items(),
+)
+def test_each_kind_of_decoder_has_pictures_of_what_it_learned(name, n_pictures, gazing):
+    X, y = gazing[0][:12], gazing[1][:12]
+    decoder = make_decoder(name, repair=name in ("pretrained", "ts-lr")).fit(X, y)
+    found = [unescape(each) for each in pictures(decoder, X, y)]
+    assert "Blue electrodes" in found[-1]
+    assert len(found) == n_pictures
+
+
+@pytest.mark.parametrize(
+    ("file", "message"), [("page.edf", "must end in .html"), ("no/page.html", "no folder")]
+)
+def test_a_file_that_will_not_do_is_refused_first(file, message, tmp_path, capsys):
+    assert main(["audit", "missing.edf", "--report", str(tmp_path / file)]) == 1
+    assert message in capsys.readouterr().err

@@ -1,0 +1,69 @@
+"""The audit that the options ask for, and its table in words."""
+
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tfsp_sklearn.cli.folding import chosen_cv
+from tfsp_sklearn.cli.sources import GRAZ_CUE
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.decoders import make_decoder
+from tfsp_sklearn.evaluation.audit.controls import audit
+
+HEADINGS = ("control", "ROC-AUC", "p", "finding", "what was seen")
+LEGEND = (
+    "ROC-AUC: how well the control alone tells the classes apart; for motor, the decoder's own. "
+    "p: uncorrected. A finding stays under 0.05 after Holm's correction for the controls tested."
+)
+
+
+def chosen_decoder(options: Namespace, name: str) -> Any:
+    """The named decoder, as the options want it."""
+    return make_decoder(name, repair=options.repair)
+
+
+def run_audit(
+    options: Namespace, name: str, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame
+) -> pd.DataFrame:
+    """The audit of the decoder ``name``."""
+    findings = audit(
+        chosen_decoder(options, name),
+        X,
+        y,
+        cv=chosen_cv(options, len(y)),
+        metadata=metadata,
+        cue=GRAZ_CUE if options.cue is None and options.graz is not None else options.cue,
+        n_jobs=options.jobs,
+        progress=sys.stderr.isatty(),
+        random_state=options.seed,
+    )
+    findings.attrs["decoder"] = name
+    return findings
+
+
+def cells(row: Any) -> tuple[str, ...]:
+    """A control under `HEADINGS`."""
+    if np.isnan(row.p_value):
+        return row.Index, "-", "-", "-", row.sentence
+    p = "<0.001" if row.p_value < 0.001 else f"{row.p_value:.3f}"
+    return row.Index, f"{row.roc_auc:.3f}", p, "YES" if row.finding else "no", row.sentence
+
+
+def summary(findings: pd.DataFrame) -> str:
+    """What the controls say together."""
+    found = list(findings.index[findings["finding"]])
+    untested = list(findings.index[findings["p_value"].isna()])
+    words = [f"The audit finds: {', '.join(found)}." if found else "The audit finds no confound."]
+    if "motor" in found:
+        words.append("The decoder's score cannot be put down to imagery.")
+    elif found:
+        words.append("So more than imagery gives the class away, and the decoder may use it.")
+    if found and "motor" not in untested:
+        part, whole = findings.loc["motor", "roc_auc"], findings.attrs["roc_auc"]
+        words.append(f"Its ROC-AUC is {whole:.2f}, and {part:.2f} on the sensorimotor strip alone.")
+    if untested:
+        words.append(f"It could not test: {', '.join(untested)}.")
+    return " ".join(words)
