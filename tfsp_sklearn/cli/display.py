@@ -77,7 +77,7 @@ class Display:
 
     def _decision(self, decision: Decision | None) -> str:
         if decision is None:
-            return "none yet"
+            return "none"
         if (choice := self._choice(decision)) is None:
             return "unsure"
         return f"{choice} ({np.max(decision.scores):+.3f})"

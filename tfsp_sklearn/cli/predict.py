@@ -19,8 +19,6 @@ from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.online.chain import fitted_steps
-from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.trials import collect_trials
 
 #: What a spreadsheet would evaluate. A plain number such as -1 stays itself.
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20](?!(?<=-)[0-9]+(\.[0-9]+)?$)")
@@ -55,11 +53,7 @@ def run(options: Namespace) -> None:
     with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the CSV
         decoder, recipe = load_decoder(options.decoder)
         _read_as_in_training(options, decoder, recipe)
-        if options.files:
-            request = Request(**sources.reading_keywords(options))
-            X, y, metadata = collect_trials(options.files, request, for_training=False)
-        else:
-            _, X, y, metadata = sources.load_trials(options)
+        _, X, y, metadata = sources.load_trials(options, for_training=False)
         rows = _rows(decoder, X, y, metadata)
     summary = _summary(rows, fitted_steps(decoder)[-1].classes_)
     if options.output:

@@ -92,6 +92,12 @@ class Inlet:
             most = _CHUNK if self._signal or self.header.is_text else 16 * _CHUNK
             try:
                 return self._connection.inlet.pull_chunk(max_samples=most)
+            except UnicodeDecodeError as error:
+                warnings.warn(
+                    f"Markers of the LSL stream {self._key!r} are lost, since {error.object!r} is "
+                    "not UTF-8. Have its source send that encoding.",
+                    stacklevel=2,
+                )
             except RuntimeError:
                 self._closed_by_source, self._heard = True, time.monotonic()
         return [], np.empty(0)
