@@ -23,13 +23,16 @@ PATIENCE = 30
 SETTINGS = """
 [ports]
 IPv6 = disable
+PortRange = 64
 [multicast]
 ResolveScope = machine
 [lab]
 KnownPeers = {127.0.0.1}
 [tuning]
 MulticastMinRTT = 0.01
-UnicastMinRTT = 0.05
+MulticastMaxRTT = 0.3
+UnicastMinRTT = 0.1
+UnicastMaxRTT = 0.3
 TimeProbeInterval = 0.005
 """
 

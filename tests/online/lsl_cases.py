@@ -141,9 +141,9 @@ def test_an_amplifier_that_comes_back():
 
 
 def test_markers_on_another_clock():
-    events = [(SFREQ * time.time(), ["go"])]
+    events = cues([SFREQ * time.time(), 100])
     with pytest.warns(UserWarning, match="same clock"):
-        replay(fitted(), SIGNAL, outlet(), text_outlet(), events, duration=16)
+        replay(fitted(), SIGNAL, outlet(), text_outlet(), events, n_trials=1)
 
 
 def test_a_cue_before_the_last_trial_has_ended():

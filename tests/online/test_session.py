@@ -1,5 +1,6 @@
 """What amplifiers and stimulus programs do, without LSL. ``lsl_cases.py`` has it with LSL."""
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -177,6 +178,17 @@ class TestCues:
         markers = Played([(TEXT, [], np.empty(0))] * 4 + [(TEXT, [["go"]], STAMPS[[100]] + 8)])
         with pytest.warns(UserWarning, match="s after the newest signal.*same clock"):
             play(chunks(), markers)
+
+    @pytest.mark.parametrize("tick", [0.0, 0.05])
+    def test_a_late_cue_is_served_only_if_the_signal_came_in_a_rush(self, monkeypatch, tick):
+        ticks = itertools.count(0, tick)
+        monkeypatch.setattr(time, "monotonic", lambda: next(ticks))
+        late = Played([(TEXT, [], np.empty(0))] * 70 + [(TEXT, [["go"]], STAMPS[[100]])])
+        if tick:
+            with pytest.warns(UserWarning, match="skipped.*same clock"):
+                assert play(chunks(), late) == [[], []]
+        else:
+            assert_decides(play(chunks(), late)[1], [100])
 
     def test_markers_that_are_never_cues(self):
         with pytest.warns(UserWarning, match=r"No trial started.*\['go'\]"):

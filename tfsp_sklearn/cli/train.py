@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.utils.validation import has_fit_parameter
 
 from tfsp_sklearn.cli import sources
+from tfsp_sklearn.cli.compare import _note_known_subjects as note_known_subjects
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
 from tfsp_sklearn.cli.saved import Recipe, check_output, save_decoder
 from tfsp_sklearn.cli.table import header
@@ -92,6 +93,7 @@ def run(options: Namespace) -> None:
         )
         decoder = _fit(_build(options), X, y, metadata)
         recipe = _recipe(decoder, X, options, sources.reading_keywords(reading))
+    note_known_subjects(table, metadata)
     save_decoder(decoder, recipe, options.output, force=options.force)
 
     lines = header(source, X, y, metadata, options, table.attrs["n_folds"])
@@ -165,4 +167,6 @@ def _score(row: pd.Series) -> list[str]:
     ]
     if not row["p_value"] < LEVEL:
         lines.append(f"{'':10}This is not significantly above chance.")
+    if row["note"]:
+        lines.append(f"{'':10}{safe(row['note'])}")
     return lines

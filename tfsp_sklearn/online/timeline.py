@@ -8,6 +8,7 @@ import math
 import time
 import warnings
 from bisect import insort
+from collections import deque
 from dataclasses import dataclass, field
 from heapq import merge
 from itertools import pairwise
@@ -55,8 +56,9 @@ class Timeline:
     def __init__(self, stream: StreamDecoder, n_trials: float = math.inf) -> None:
         self.stream, self._n_wanted = stream, n_trials
         self._tmin = 0.0 if stream.sliding else stream.coords.tmin or 0.0
-        length = round((_LATEST_CUE + max(0.0, -self._tmin)) * stream.sfreq)
-        self._signals, self._stamps = History(length), History(length)
+        self._reach = round((_LATEST_CUE + max(0.0, -self._tmin)) * stream.sfreq)
+        self._signals, self._stamps = History(self._reach), History(self._reach)
+        self._arrivals: deque[tuple[float, int]] = deque()  # wall clock, and samples before then
         self._cues: list[_Cue] = []
         self._trials: list[Trial] = []
         self._stretch: Trial | None = None  # the finite samples since the last that was not
@@ -83,6 +85,8 @@ class Timeline:
 
     def push(self, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision | Trial]:
         """The decisions that ``chunk`` (channel, sample) completes, then the trials it ends."""
+        if len(stamps):
+            self._signals.length = self._stamps.length = self._n_to_keep(len(stamps))
         signals, kept = self._signals.extend(chunk), self._stamps.extend(stamps)
         if not len(kept):
             return []
@@ -105,6 +109,14 @@ class Timeline:
             warnings.warn(f"The session ended before trial {trial.number} did.", stacklevel=2)
         if self._cues and not self.n_started and self._lead(self._cues[0]) > _EARLIEST_CUE:
             self._tell_of_clock(self._cues[0])
+
+    def _n_to_keep(self, n_new: int) -> int:
+        """Signal that comes in a rush, as a backlog or a replay does, may overtake its cues."""
+        now, n_seen = time.monotonic(), self._stamps.n_seen
+        self._arrivals.append((now, n_seen))
+        while now - self._arrivals[0][0] > _CATCHING_UP:
+            self._arrivals.popleft()
+        return self._reach + n_seen + n_new - self._arrivals[0][1]
 
     def _follow(self, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
         """Give the stream itself every sample: it watches the channels, and may slide."""
