@@ -36,7 +36,10 @@ pytestmark = [
 
 
 def build(name):
-    return ADDED[name]() if name in ADDED else make_decoder(name, causal=True)
+    decoder = ADDED[name]() if name in ADDED else make_decoder(name, causal=True)
+    if "classifier__follow" in decoder.get_params():
+        decoder.set_params(classifier__follow=None)  # or earlier trials would count, by design
+    return decoder
 
 
 def with_faults(X):
@@ -50,13 +53,9 @@ def with_faults(X):
     return relabel(data, X)
 
 
-@cache
-def fitted(name, setup="plain"):
-    sfreq, tmin, duration, n_classes = SETUPS[setup]
-    decoder = build(name)
-    if not get_tags(decoder).classifier_tags.multi_class:
-        n_classes = 2
-    X, y = make_motor_imagery(
+def simulate(setup, n_classes):
+    sfreq, tmin, duration, _ = SETUPS[setup]
+    return make_motor_imagery(
         33,
         n_classes=n_classes,
         ch_names=NAMES,
@@ -66,6 +65,13 @@ def fitted(name, setup="plain"):
         erd=0.8,
         random_state=0,
     )
+
+
+@cache
+def fitted(name, setup="plain"):
+    decoder = build(name)
+    binary = name == "pretrained" or not get_tags(decoder).classifier_tags.multi_class
+    X, y = simulate(setup, 2 if binary else SETUPS[setup][-1])
     return decoder.fit(X[3:], y[3:]), with_faults(X[:3]) if "repair" in name else X[:3]
 
 
@@ -100,6 +106,25 @@ def test_any_chunking_gives_the_course(name, setup):
         live_times, live = in_chunks(stream, X[index % len(X)], cut)
         np.testing.assert_allclose(live_times, times)
         assert_same_scores(live, scores[index % len(X)])
+
+
+@pytest.mark.parametrize("sliding", [False, True])
+def test_a_session_at_the_defaults_depends_on_neither_chunks_nor_the_future(name, sliding):
+    decoder, X = fitted(name)
+    if "classifier__follow" in decoder.get_params():
+        decoder = make_decoder(name, causal=True).fit(*simulate("plain", 2))
+
+    def session(trials, n_cuts):
+        stream, rng, scores = StreamDecoder(decoder, sliding=sliding), np.random.default_rng(0), []
+        for trial in trials:
+            if not sliding:
+                stream.start_trial()
+            cuts = np.sort(rng.integers(0, X.shape[-1], n_cuts))
+            scores.append(in_chunks(stream, trial, cuts)[1])
+        return np.concatenate(scores)
+
+    whole, cut = session([*X, X[0]], 0), session(X, 15)
+    assert_same_scores(cut, whole[: len(cut)])
 
 
 def test_a_decision_comes_with_its_newest_sample(name):

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from tfsp_sklearn.online.chain import fitted_steps
+from tfsp_sklearn.preprocessing.repair.diagnosis import KINDS
 from tfsp_sklearn.preprocessing.repair.step import ArtefactRepair
-from tfsp_sklearn.preprocessing.repair.stream import KINDS
 from tfsp_sklearn.viz.canvas import LEGEND_ABOVE, channel_names, colour, one_axes
 from tfsp_sklearn.viz.text import plain_text
 

@@ -13,10 +13,10 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.streaming import Stream
+from tfsp_sklearn.preprocessing.repair.diagnosis import KINDS
 from tfsp_sklearn.preprocessing.repair.eyes import eye_channels, eye_weights, with_eyes_as_eeg
 from tfsp_sklearn.preprocessing.repair.model import CleanSignal, learn_clean_signal
 from tfsp_sklearn.preprocessing.repair.stream import (
-    KINDS,
     MOMENT,
     WINDOW,
     Bands,

@@ -8,10 +8,9 @@ from scipy import signal
 
 from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.streaming import Baseline, History, first_on_grid
-from tfsp_sklearn.preprocessing.repair.diagnosis import Diagnosis, Remedy, gain
+from tfsp_sklearn.preprocessing.repair.diagnosis import KINDS, Diagnosis, Remedy, gain
 from tfsp_sklearn.preprocessing.repair.model import CleanSignal
 
-KINDS = ("flat", "noisy", "burst")
 WINDOW, MOMENT = 0.5, 0.06  # seconds
 _HOP = 0.1  # seconds from one diagnosis to the next
 _BAND = (6.0, 36.0)  # hertz
@@ -78,7 +77,7 @@ class RepairStream:
         self._bands, self._diagnose = Bands(sfreq), Diagnosis(clean)
         self._in_band = History(clean.filler.shape[1])
         self._powers = History(self._moment - 1, zero_filled=True)
-        self._remedies: list[Remedy | None] = []
+        self._remedy: Remedy | None = None
         self._offsets: np.ndarray | None = None
 
     def __call__(self, chunk: np.ndarray) -> np.ndarray:
@@ -95,14 +94,12 @@ class RepairStream:
             due |= {t - start for t in self._hop // np.array([8, 4, 2]) if 0 <= t - start < n_times}
         for first, stop in pairwise(sorted({0, *due, n_times})):
             if first in due:
-                self._remedies = self._diagnoses(recent, recent.shape[-1] - n_times + first)
-            for trial, remedy in enumerate(self._remedies):
-                if remedy is not None:
-                    part = np.s_[trial, :, first:stop]
-                    changes[part] = remedy.filling @ filler[part[1:]] - remedy.removal @ broad[part]
-                    in_band[part] -= remedy.removal @ in_band[part]
-                    flat, noisy, burst = self.marks[trial, ..., first:stop]
-                    flat[remedy.flat], noisy[remedy.noisy], burst[:] = True, True, remedy.burst
+                self._remedy = self._remedy_at(recent, recent.shape[-1] - n_times + first)
+            if self._remedy is not None:
+                (removal, filling, found), part = self._remedy, np.s_[..., first:stop]
+                changes[part] = filling @ filler[part] - removal @ broad[part]
+                in_band[part] -= removal @ in_band[part]
+                self.marks[part] = found[..., None]
 
         gains = self._limiter(in_band, broad + changes)
         if (gains < 1).any():
@@ -118,8 +115,8 @@ class RepairStream:
             out += rebuilt * (np.median(means, axis=1, keepdims=True) - means)
         return out
 
-    def _diagnoses(self, recent: np.ndarray, now: int) -> list[Remedy | None]:
-        """Each trial's remedy for the hop that starts at sample ``now`` of ``recent``."""
+    def _remedy_at(self, recent: np.ndarray, now: int) -> Remedy | None:
+        """The remedy for the hop that starts at sample ``now`` of ``recent``."""
         length, hop = self._in_band.length, self._hop
         if self._causal:
             stop, part = now, slice(-hop, None)
@@ -127,7 +124,7 @@ class RepairStream:
             stop = min(max(length, now + (hop + length) // 2), recent.shape[-1])
             part = slice(now - stop + length, now - stop + length + hop)
         windows = recent[..., max(0, stop - length) : stop]
-        return [self._diagnose(window, part) if stop else None for window in windows]
+        return self._diagnose(windows, part) if stop else None
 
     def _limiter(self, in_band: np.ndarray, broad: np.ndarray) -> np.ndarray:
         """Gains (trial, 1, sample) that hold the power of every moment to its limit."""
