@@ -91,6 +91,13 @@ def test_a_planted_confound_is_found_by_its_control(kind, n_classes):
     assert findings.loc[kind, "sentence"].startswith("The class can be told from")
 
 
+def test_gaze_is_found_at_any_frontal_pair_and_in_trials_that_start_late():
+    X, y = simulate()
+    inner = add(X, y == "left", {"Fp1": 15, "Fp2": -15}, X.times > 0.2)
+    late = Crop(1.0, None).fit_transform(planted("eyes", X, y == "left"))
+    assert all(audit(plain(), trials, y).loc["eyes", "finding"] for trials in (inner, late))
+
+
 @pytest.mark.parametrize("reference", ["none", "mean", "Cz"])
 def test_imagery_that_spreads_is_no_confound(reference):
     X, y = simulate(160, erd=1.0, n_classes=3)

@@ -12,7 +12,12 @@ from tfsp_sklearn.core.labelled import Coords
 # Patterns of 10-05 sites.
 MOTOR = r"(FC|FCC|C|CCP|CP)(Z|[1-6]H?)"
 #: From the corners of the eyes inwards.
-FRONT = (r"(F|AFF|AF|AFP)([7-9]|10)H?", r"FP[12]H?|(F|AFF)[56]H?|AFP?[3-6]H?", r"(F|AFF)[34]H?")
+FRONT = (
+    r"(F|AFF|AF|AFP)([7-9]|10)H?",
+    r"FP[12]H?",
+    r"(F|AFF)[56]H?|AFP?[3-6]H?",
+    r"(F|AFF)[34]H?",
+)
 RIM = r"[A-Z]+([7-9]|10)H?|(FP|O|I)(Z|[12]H?)"
 BACK = r"(PO|POO|O|OI|I)(Z|\d+H?)|(P|PPO)([7-9]|10)H?"
 LEFT = r".*[13579]H?"
@@ -64,6 +69,11 @@ class Trials:
         """How many samples come before ``time``, in seconds from the cue."""
         position = round((self.cue + time - (self.coords.tmin or 0.0)) * self.sfreq)
         return min(max(position, 0), self.data.shape[-1])
+
+    def mean_over(self, signals: np.ndarray, start: float, stop: float) -> np.ndarray:
+        """The mean between two times from the cue; the nearest sample if the trials lack them."""
+        first = min(self.sample(start), signals.shape[-1] - 1)
+        return signals[..., first : max(self.sample(stop), first + 1)].mean(axis=-1)
 
     def after(self, time: float, channels: list[int]) -> np.ndarray:
         """The signals from ``time`` seconds after the cue on."""

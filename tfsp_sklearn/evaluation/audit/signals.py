@@ -15,10 +15,11 @@ from tfsp_sklearn.evaluation.audit.regions import (
     UntestableError,
 )
 
-_BASELINE = (-0.5, 0.2)  # seconds from the cue; the eyes take that long to move
+_BASELINE, _LOOKING = (-0.5, 0.2), (0.3, 1.0)  # seconds from the cue, before and after a saccade
 _EVOKED = 0.6  # seconds that the response to a cue lasts
 _STEPS = 8  # into which a slow wave is averaged
-_SLOW, _THETA, _ALPHA, _BETA = (0.0, 3.0), (1.0, 8.0), (8.0, 13.0), (13.0, 30.0)
+_SLOW = 3.0  # hertz
+_THETA, _ALPHA, _BETA = (1.0, 8.0), (8.0, 13.0), (13.0, 30.0)
 _GAMMA, _MUSCLE = (30.0, 100.0), (35.0, 100.0)
 _NARROWEST = 4.0  # hertz that still count as a broad band
 _FILTERED_OUT = 0.02  # of the power density of the brain's rhythms
@@ -27,27 +28,26 @@ _WHITENING_RIDGE = 0.1  # of the mean variance
 
 def eyes(trials: Trials) -> Views:
     """The left of the forehead less the right, where a change of gaze is a lasting step."""
-    for ring in FRONT:
-        front = trials.channels(ring)
-        left = np.isin(front, trials.channels(LEFT))
-        if left.any() and not left.all():
-            break
-    else:
+    lefts = trials.channels(LEFT)
+    rings = [(ring, np.isin(ring, lefts)) for ring in map(trials.channels, FRONT)]
+    if not (rings := [(ring, left) for ring, left in rings if left.any() and not left.all()]):
         raise UntestableError("there is no pair of frontal electrodes, such as F7 and F8.")
-    signals = trials.after(0, front)
-    freqs, spectra = _spectra(signals, trials.sfreq)
+    outer, front = rings[0][0], [channel for ring, _ in rings for channel in ring]
+    freqs, spectra = _spectra(trials.after(0, outer), trials.sfreq)
     # In a short trial the lowest frequency above 0 stands for the slow waves.
-    slow = (freqs > 0) & (freqs <= max(_SLOW[1], freqs[1]))
+    slow = (freqs > 0) & (freqs <= max(_SLOW, freqs[1]))
     if not _passed(freqs, spectra)[slow].any():
-        raise UntestableError(_filtered_out(f"under {_SLOW[1]:g} Hz"))
-    across = np.where(left, 1 / left.sum(), -1 / (~left).sum())
-    start, stop = map(trials.sample, _BASELINE)
-    baseline = across @ trials.data[:, front, start : max(stop, 1)]
-    course = _in_steps(across @ signals)
-    where = f"left-right differences at the front ({trials.listed(front)})"
+        raise UntestableError(_filtered_out(f"under {_SLOW:g} Hz"))
+
+    weights = (np.where(left, 1 / left.sum(), -1 / (~left).sum()) for _, left in rings)
+    across = np.stack([w @ trials.data[:, r] for w, (r, _) in zip(weights, rings, strict=True)], 1)
+    baseline, step = (trials.mean_over(across, *times) for times in (_BASELINE, _LOOKING))
+    course = _in_steps(across[:, 0, trials.sample(0) :])
+    what = "left-right differences at the front"
     return {
-        f"lasting {where}": [course.mean(axis=1, keepdims=True)],
-        f"slow {where}": [course - baseline.mean(axis=1, keepdims=True)],
+        f"lasting {what} ({trials.listed(outer)})": [course.mean(axis=1, keepdims=True)],
+        f"slow {what} ({trials.listed(outer)})": [course - baseline[:, :1]],
+        f"early {what} ({trials.listed(front)})": [step - baseline],
     }
 
 
