@@ -11,7 +11,8 @@ import numpy as np
 from common import DEVELOPMENT_SUBJECTS, physionet_dir
 
 from tfsp_sklearn import Coords, LabelledArray, TFSPTransferClassifier
-from tfsp_sklearn.classifiers.fusion.geometry import mirror_channels, site_positions
+from tfsp_sklearn.classifiers.fusion.geometry import mirror_basis, mirror_channels, site_positions
+from tfsp_sklearn.classifiers.fusion.learning import Model
 from tfsp_sklearn.classifiers.fusion.views import spatial_filters
 from tfsp_sklearn.classifiers.transfer.population import MOTOR_STRIP, SHIPPED, Population
 from tfsp_sklearn.core.electrodes import usual_spelling
@@ -47,33 +48,33 @@ def load_subject(subject: int) -> Subject:
     return LabelledArray(strip, Coords(X.sfreq, MOTOR_STRIP, START)), y, order, scatter
 
 
-def learn_task(subjects: Iterable[Subject], classes: list[str]) -> TFSPTransferClassifier:
-    """On everybody and their mirror image, so that neither hand is favoured."""
-    images = mirror_channels(site_positions(MOTOR_STRIP))
-    trials, labels = [], []
-    for X, y, *_ in subjects:
-        for data, names in ((X, y), (X[:, images], np.array([MIRRORED[each] for each in y]))):
-            # There is a rest before every trial, so half of them balance one hand's.
-            kept = np.isin(names, classes) & (
-                (names != "rest") | (np.cumsum(names == "rest") % 2 == len(trials) % 2)
-            )
-            trials.append(np.asarray(data)[kept])
-            labels.append(names[kept])
+def learn_task(subjects: Iterable[Subject], task: str) -> TFSPTransferClassifier:
+    kept = [
+        (X[chosen], y[chosen]) for X, y, *_ in subjects for chosen in [np.isin(y, task.split("+"))]
+    ]
+    trials, labels = zip(*kept, strict=True)
     people = np.repeat(np.arange(len(labels)), [len(each) for each in labels])
-    pooled = LabelledArray(np.concatenate(trials), X.coords)
+    pooled = LabelledArray(np.concatenate(trials), trials[0].coords)
     return TFSPTransferClassifier(BAND).fit(pooled, np.concatenate(labels), subjects=people)
 
 
+def with_mirror_image(task: str, models: Mapping[str, Model]) -> dict[str, np.ndarray]:
+    """The mean of a task's weights and the other hand's, mirrored, so that no side is favoured."""
+    swapped = [MIRRORED[name] for name in task.split("+")]
+    own, other = models[task], models["+".join(sorted(swapped))]
+    change, parity = mirror_basis(mirror_channels(site_positions(MOTOR_STRIP)))
+    mirror = change.T @ (parity[:, None] * change.toarray())
+    image = other["views"][0]["coef"][np.argsort(np.argsort(swapped))] @ mirror
+    return {
+        "coef": ((own["views"][0]["coef"] + image) / 2).astype(np.float32),
+        "slope": np.array((own["slope"] + other["slope"]) / 2),
+    }
+
+
 def build(subjects: Mapping[int, Subject], tasks: Sequence[str] = TASKS) -> Population:
-    learned = {}
-    for task in tasks:
-        classifier = learn_task(subjects.values(), task.split("+"))
-        model = classifier.shared_
-        learned[task] = {
-            "coef": model["views"][0]["coef"].astype(np.float32),
-            "intercept": np.zeros(len(classifier.classes_)),  # all classes are as likely
-            "slope": np.array(model["slope"]),
-        }
+    fitted = {task: learn_task(subjects.values(), task) for task in tasks}
+    models, classifier = {task: each.shared_ for task, each in fitted.items()}, fitted[tasks[0]]
+    view, strip = classifier.shared_["views"][0], slice(len(MOTOR_STRIP))
     electrodes = next(iter(subjects.values()))[2]
     images = mirror_channels(site_positions(tuple(electrodes)))
     scatter = np.mean([each[3] for each in subjects.values()], axis=0)
@@ -82,11 +83,11 @@ def build(subjects: Mapping[int, Subject], tasks: Sequence[str] = TASKS) -> Popu
         subjects=np.array([*subjects]),
         electrodes=np.array(electrodes),
         scatter=scatter,
-        filters=spatial_filters(model["views"][0], scatter[: len(MOTOR_STRIP), : len(MOTOR_STRIP)]),
+        filters=spatial_filters(view, scatter[strip, strip]),
         bands=classifier.bands_,
         windows=classifier.windows_,
         notice=np.array(NOTICE),
-        tasks=learned,
+        tasks={task: with_mirror_image(task, models) for task in tasks},
     )
 
 

@@ -19,9 +19,11 @@ from tfsp_sklearn.classifiers.fusion.views import View, new_view, spatial_filter
 
 SHIPPED = Path(__file__).with_name("population.npz")
 MOTOR_STRIP = tuple(row + place for row in ("FC", "C", "CP") for place in "531z246")
+#: For sites that a sparse cap lacks. They are far from the eyes, the jaw and the visual cortex.
+_STAND_INS = {"FC3": "F3", "FCz": "Fz", "FC4": "F4", "CP3": "P3", "CPz": "Pz", "CP4": "P4"}
 _REACH = 0.026  # metres from a site of the strip to a channel that may stand for it
 _SENSOR_NOISE = 1e-4  # of the mean variance; keeps a covariance of interpolated channels regular
-_LEAST_SHARE = 0.15  # of the size of the population's weights, for electrodes to be of use
+_LEAST_SHARE = 0.18  # of the norm of the weights; with less, the ROC-AUC on PhysioNet is under 0.6
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Population:
     bands: np.ndarray  # (band, 2) in hertz
     windows: np.ndarray  # (window, 2) in seconds from the cue
     notice: np.ndarray
-    #: For each set of classes, sorted and joined by "+": "coef", "intercept" and "slope".
+    #: For each set of classes, sorted and joined by "+": "coef" and "slope".
     tasks: dict[str, dict[str, np.ndarray]]
 
     def save(self, file: str | PathLike[str]) -> None:
@@ -74,11 +76,16 @@ def shipped_subjects() -> list[int]:
 
 def sensorimotor_channels(ends: np.ndarray) -> np.ndarray:
     """The channel nearest to each site of the strip, and the bipolar ones that touch it."""
-    sites, bipolar = site_positions(MOTOR_STRIP), np.isfinite(ends[:, 1, 0])
-    apart = distances(np.concatenate([ends, midpoints(ends)[:, None]], axis=1), sites).min(axis=1)
-    touching = np.flatnonzero(bipolar & (apart.min(axis=1) < _REACH))
+    bipolar = np.isfinite(ends[:, 1, 0])
+    points = np.concatenate([ends, midpoints(ends)[:, None]], axis=1)
+    apart = distances(points, site_positions((*MOTOR_STRIP, *_STAND_INS.values()))).min(axis=1)
+    touching = bipolar & (apart[:, : len(MOTOR_STRIP)].min(axis=1) < _REACH)
     apart[bipolar] = np.inf
-    return np.union1d(touching, apart.argmin(axis=0)[apart.min(axis=0) < _REACH])
+    found = apart.min(axis=0) < _REACH
+    if not touching.any() and not found[: len(MOTOR_STRIP)].any():
+        return np.array([], int)
+    found[len(MOTOR_STRIP) :] &= ~found[[MOTOR_STRIP.index(site) for site in _STAND_INS]]
+    return np.union1d(np.flatnonzero(touching), apart.argmin(axis=0)[found])
 
 
 def _lead_field(population: Population, ends: np.ndarray) -> np.ndarray:
@@ -149,7 +156,7 @@ def population_model(
     view["coef"] = np.einsum("ab,cbwf->cawf", _overlaps(bands, population.bands), coef)
     return Model(
         views=[view],
-        intercept=task["intercept"][order],
+        intercept=np.zeros(len(classes)),  # the mean trial is as likely to be of any class
         slope=float(task["slope"]),
         relevance=relevance([view], [(view["coef"] ** 2).sum(axis=0)], len(ends)),
     )
