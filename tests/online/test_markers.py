@@ -42,6 +42,10 @@ def test_events_that_are_sent_alone_all_count(header):
     assert cues(header, [1, 1, 3], at=[0, 400, 800]) == [(0, "1"), (400, "1"), (800, "3")]
 
 
+def test_events_may_come_out_of_order():
+    assert cues(IRREGULAR, ["go", "go"], at=[800, 400]) == [(800, "go"), (400, "go")]
+
+
 def test_a_level_outlasts_dropped_samples():
     assert cues(SAMPLED, [0, *[2] * 60], at=[*range(50), *range(150, 161)]) == [(1, "2")]
 

@@ -65,7 +65,7 @@ class MarkerReader:
 
     def _take(self, text: str, stamp: float) -> Iterator[Marker]:
         old, reach = self._pulse, _PULSE if self._sampled else _PULSE_IF_IRREGULAR
-        adjoins = old is not None and stamp - old.end <= reach
+        adjoins = old is not None and abs(stamp - old.end) <= reach
         if old and text == old.text and (adjoins or old.end - old.start > _PULSE):
             old.end, old.n_samples = stamp, old.n_samples + 1
             if old is not self._first:
