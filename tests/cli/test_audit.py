@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tfsp_sklearn import audit, make_decoder
+from tfsp_sklearn import Crop, audit, make_decoder
 from tfsp_sklearn.cli import main
 from tfsp_sklearn.cli.learned import pictures
 from tfsp_sklearn.datasets import make_motor_imagery
@@ -121,12 +121,12 @@ def test_the_page_of_several_subjects(cv, fitted, gazing, tmp_path, monkeypatch)
 @pytest.mark.parametrize(
     ("name", "n_pictures"),
     {
-        "pretrained": 3,
+        "pretrained": 4,
         "transfer": 3,
         "tfsp-arbitrated": 3,
         "vote-bpf": 3,
         "doi-sign": 2,
-        "ts-lr": 1,
+        "ts-lr": 2,
     }.items(),
 )
 def test_each_kind_of_decoder_has_pictures_of_what_it_learned(name, n_pictures, gazing):
@@ -143,3 +143,9 @@ def test_each_kind_of_decoder_has_pictures_of_what_it_learned(name, n_pictures, 
 def test_a_file_that_will_not_do_is_refused_first(file, message, tmp_path, capsys):
     assert main(["audit", "missing.edf", "--report", str(tmp_path / file)]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_a_picture_that_fails_does_not_cost_the_page(gazing):
+    X, y = Crop(0, 0.2).fit_transform(gazing[0]), gazing[1]
+    (words,) = pictures(make_decoder("ts-lr").fit(X, y), X, y)
+    assert "could not be drawn" in words

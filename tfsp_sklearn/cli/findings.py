@@ -11,7 +11,7 @@ from tfsp_sklearn.cli.folding import chosen_cv
 from tfsp_sklearn.cli.sources import GRAZ_CUE
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.decoders import make_decoder
-from tfsp_sklearn.evaluation.audit.controls import audit
+from tfsp_sklearn.evaluation.audit.controls import audit, told_of_cue
 
 HEADINGS = ("control", "ROC-AUC", "p", "finding", "what was seen")
 LEGEND = (
@@ -20,9 +20,13 @@ LEGEND = (
 )
 
 
+def _chosen_cue(options: Namespace) -> float | None:
+    return GRAZ_CUE if options.cue is None and options.graz is not None else options.cue
+
+
 def chosen_decoder(options: Namespace, name: str) -> Any:
     """The named decoder, as the options want it."""
-    return make_decoder(name, repair=options.repair)
+    return told_of_cue(make_decoder(name, repair=options.repair), _chosen_cue(options))
 
 
 def run_audit(
@@ -35,7 +39,7 @@ def run_audit(
         y,
         cv=chosen_cv(options, len(y)),
         metadata=metadata,
-        cue=GRAZ_CUE if options.cue is None and options.graz is not None else options.cue,
+        cue=_chosen_cue(options),
         n_jobs=options.jobs,
         progress=sys.stderr.isatty(),
         random_state=options.seed,

@@ -1,14 +1,13 @@
 """The report's pictures of what a decoder learned."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tfsp_sklearn import viz
-from tfsp_sklearn.cli.page import Html, picture
+from tfsp_sklearn.cli.page import Html, picture, tag
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.viz.reading import NoSuchStepError
 
@@ -17,6 +16,7 @@ def pictures(decoder: Any, X: LabelledArray, y: np.ndarray) -> list[Html]:
     """The plots that suit the steps of ``decoder``, fitted on ``X``; one suits every decoder."""
     n_classes = len(np.unique(y))
     plots: dict[str, tuple[Callable[..., object], tuple[int, int]]] = {
+        "What it repaired first.": (partial(viz.plot_repairs, X=X), (1, 1)),
         "When, and in which band, it tells the classes apart.": (viz.plot_relevance, (1, 1)),
         "Where it does so.": (viz.plot_relevance_scalp, (1, 1)),
         "Each class's template. Imagery is blue over the hemisphere opposite the hand.": (
@@ -36,8 +36,12 @@ def pictures(decoder: Any, X: LabelledArray, y: np.ndarray) -> list[Html]:
     found = []
     for caption, (plot, shape) in plots.items():
         size = (1.7 + 3.0 * shape[1], 0.3 + 2.9 * shape[0])
-        with suppress(NoSuchStepError):
+        try:
             found.append(picture(partial(_draw, plot, decoder, shape), size, caption))
+        except NoSuchStepError:
+            continue
+        except ValueError as error:  # such as trials too short for a spectrum; the rest is of use
+            found.append(tag("p", f"One picture could not be drawn. {error}"))
     return found
 
 

@@ -19,7 +19,6 @@ from tfsp_sklearn.cli import findings as controls
 from tfsp_sklearn.cli import table as scores
 from tfsp_sklearn.cli.page import Html, document, grid, picture, tag
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.evaluation.audit.controls import told_of_cue
 from tfsp_sklearn.evaluation.origins import MEAN, read_origins
 from tfsp_sklearn.evaluation.routing import fit_with
 from tfsp_sklearn.evaluation.scoring import confusion_matrix, overall
@@ -39,7 +38,7 @@ def add_report_arguments(group: Any) -> None:
         "--cue",
         type=float,
         metavar="SECONDS",
-        help="for the audit, when the cue comes (default: 0, or --tmin if over 1; Graz: 3)",
+        help="when the cue comes, for the audit and pretrained (default: 0, or --tmin if over 1; Graz: 3)",
     )
 
 
@@ -67,7 +66,7 @@ def write_report(
     with redirect_stdout(sys.stderr):
         if findings is None:
             findings = controls.run_audit(options, best, X, y, metadata)
-        decoder = told_of_cue(controls.chosen_decoder(options, best), findings.attrs["cue"])
+        decoder = controls.chosen_decoder(options, best)
         learned = _learned(decoder, X, y, metadata, table.loc[best], options)
     described = scores.fields(source, X, y, metadata, options, table.attrs["n_folds"])
     sections = {

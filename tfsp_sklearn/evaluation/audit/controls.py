@@ -153,11 +153,11 @@ def _cue(cue: float | None, coords: Coords, n_times: int) -> float:
     return cue
 
 
-def told_of_cue(estimator: Any, cue: float) -> Any:
+def told_of_cue(estimator: Any, cue: float | None) -> Any:
     """A clone whose steps need not guess the cue, which they would do anew on cropped trials."""
     estimator = clone(estimator)
     for part in estimators_in(estimator):
-        if part.get_params(deep=False).get("cue", cue) is None:
+        if part.get_params(deep=False).get("cue", 0) is None:
             part.set_params(cue=cue)
     return estimator
 
