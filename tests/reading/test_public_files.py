@@ -126,13 +126,15 @@ def test_xdf_as_pyxdf_reads_it(users, name, stream, cues, length, volts, note):
     streams = {each["info"]["name"][0]: each for each in pyxdf.load_xdf(users / f"{name}.xdf")[0]}
     eeg, cues = streams[stream], streams[cues]
     tmax = (length - 1) / float(eeg["info"]["nominal_srate"][0])
-    X, y, warned = read_and_warnings(users / f"{name}.xdf", tmax=tmax)
+    names = np.array(cues["time_series"])[:, 0]
+    is_cue = ~np.char.startswith(names, "Tr")  # these coincide with cues
+    X, y, warned = read_and_warnings(users / f"{name}.xdf", events=set(names[is_cue]), tmax=tmax)
     starts = np.array([np.abs(eeg["time_stamps"] - t).argmin() for t in cues["time_stamps"]])
-    whole = starts + length <= len(eeg["time_stamps"])
+    whole = is_cue & (starts + length <= len(eeg["time_stamps"]))
     np.testing.assert_allclose(
         X, volts * cut(eeg["time_series"].T.astype(float), starts[whole], length)
     )
-    assert y.tolist() == np.array(cues["time_series"])[whole, 0].tolist()
+    assert y.tolist() == names[whole].tolist()
     assert note in warned
 
 

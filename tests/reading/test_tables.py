@@ -153,7 +153,7 @@ def test_openbci_and_brainflow(tmp_path, form):
     eeg = np.vstack([MICROVOLTS, rng.normal(size=(5, 2000))])
     others, seconds = rng.normal(size=(13, 2000)), 1.6e9 + count / 250
     title = "%OpenBCI Raw EEG Data\n%Number of channels = 8\n%Sample Rate = 250.0 Hz\n"
-    old = "%First Column = SampleIndex\n%Other Columns = EEG data in microvolts followed by Accel Data (in G) interleaved with Aux Data\n"
+    old = "%First Column = SampleIndex\n%Other Columns = EEG data in microvolts\n"
     exg = [f"EXG Channel {n}" for n in range(8)]
     new = ["Sample Index", *exg, *["Accel Channel 0"] * 3, *["Other"] * 10, "Timestamp", "Other"]
     clock = [f"12:00:{i / 250:06.3f}" for i in count]

@@ -164,7 +164,7 @@ def write_rows(path, rows, delimiter=",", newline="\n", encoding="utf-8"):
 
 
 def write_bids(root, subject="01", session=None, task="mi", run=None, seed=None):
-    """An EDF without unit or annotations, with a muscle and a bad channel that only sidecars tell."""
+    """An EDF without unit or annotations, and sidecars that mark a muscle and a bad channel."""
     folder = root / f"sub-{subject}" / (f"ses-{session}" if session else "") / "eeg"
     folder.mkdir(parents=True, exist_ok=True)
     (root / "dataset_description.json").write_text('{"Name": "test"}')

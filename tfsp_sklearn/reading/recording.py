@@ -50,7 +50,7 @@ class Clock:
 
     edges: np.ndarray  # the first sample of each stretch, and the number of samples
     starts: np.ndarray  # the time of each stretch's first sample
-    periods: np.ndarray  # the seconds from sample to sample in each
+    rates: np.ndarray  # of each stretch, in hertz
 
     def place(self, source: str, names: list[str], times: np.ndarray, spans: np.ndarray) -> Marks:
         """Marks for events at ``times`` that last for ``spans`` seconds."""
@@ -60,9 +60,9 @@ class Clock:
 
     def _samples(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         order = np.argsort(self.starts, kind="stable")
-        begun = np.searchsorted((self.starts - self.periods / 2)[order], times, side="right")
+        begun = np.searchsorted((self.starts - 0.5 / self.rates)[order], times, side="right")
         stretch = order[np.maximum(begun - 1, 0)]
-        places = self.edges[stretch] + (times - self.starts[stretch]) / self.periods[stretch]
+        places = self.edges[stretch] + (times - self.starts[stretch]) * self.rates[stretch]
         ends = self.edges[stretch + 1]
         in_gap = (places >= ends - 0.5) & (ends < self.edges[-1])
         return np.where(in_gap, ends, places), in_gap

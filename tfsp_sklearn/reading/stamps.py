@@ -13,24 +13,25 @@ _CATCH_UP = 2.0  # seconds within which samples that were only held up have all 
 _SURE_GAP = 0.1  # seconds
 
 
-def fit_clock(stamps: np.ndarray, shortest_gap: float = 0.0) -> Clock:
-    """A straight line through the stamps of each stretch between gaps."""
+def fit_clock(stamps: np.ndarray, shortest_gap: float = 0.0) -> Clock | None:
+    """A straight line through the stamps of each stretch between gaps, if they advance."""
     steps = np.diff(stamps)
     usual = steps[np.abs(steps) <= max(_CATCH_UP, 2 * float(np.median(steps)))]
     period = float(usual[usual >= 0].mean()) if (usual > 0).any() else 0.0
     low, middle = np.percentile(steps, [10, 50])
     if low > middle / 2:  # not stamped in bursts, so gaps cannot sway the median
         period = float(middle)
-    clock = _fit_lines(stamps, [], period)
-    for _ in range(2 if period > 0 else 0):  # gaps bias the first guess of the period
+    if not period > 1e-9:
+        return None
+    for _ in range(2):  # gaps bias the first guess of the period
         clock = _fit_lines(stamps, _find_gaps(stamps, period, shortest_gap), period)
-        period = mean_period(clock) if mean_period(clock) > 0 else period
+        period = mean_period(clock)
     return clock
 
 
 def mean_period(clock: Clock) -> float:
     """Seconds from sample to sample, gaps aside."""
-    return float(np.average(clock.periods, weights=np.diff(clock.edges)))
+    return float(np.average(1 / clock.rates, weights=np.diff(clock.edges)))
 
 
 def _find_gaps(stamps: np.ndarray, period: float, shortest: float) -> list[int]:
@@ -61,6 +62,6 @@ def _fit_lines(stamps: np.ndarray, gaps: list[int], period: float) -> Clock:
         times = stamps[start:stop] - stamps[start]
         steps = np.arange(len(times)) - (len(times) - 1) / 2
         slope = steps @ times / (steps @ steps) if times[-1] > 0 else 0.0
-        periods.append(slope if slope > 0 else period)
+        periods.append(slope if slope > 1e-9 else period)
         starts.append(stamps[start] + times.mean() + periods[-1] * steps[0])
-    return Clock(edges, np.array(starts), np.array(periods))
+    return Clock(edges, np.array(starts), 1 / np.array(periods))

@@ -140,8 +140,8 @@ def _apply_events(recording: Recording, sidecar: Path) -> None:
         warn(f"{sidecar}: {untimed} event(s) have no onset, and are left out.")
     if recording.epochs or not recording.sfreq:
         return
-    edges, period = np.array([0, recording.n_times]), np.array([1 / recording.sfreq])
-    clock = recording.clock or Clock(edges, np.zeros(1), period)
+    edges, rates = np.array([0, recording.n_times]), np.array([recording.sfreq])
+    clock = recording.clock or Clock(edges, np.zeros(1), rates)
     for column in [name for name in table if name not in ("onset", "duration", "sample")]:
         kept = (table[column] != "").to_numpy() & ~np.isnan(onsets)
         marks = clock.place(

@@ -163,16 +163,16 @@ def _read_annotations(
                     for text in filter(None, texts.split(b"\x14")):
                         name = decode(text).partition("@@")[0]  # MNE appends a channel's name
                         notes.append((name, float(time), float(span or 0), text))
-    period, breaks = header.duration / per_record, []
+    sfreq, breaks = per_record / header.duration, []
     if header.is_discontinuous and np.isnan(starts).any():
         raise ValueError("it has pauses, but does not say when each record starts")
     # Some programs write pauses into a file that they call continuous, and others write no times.
     if header.is_discontinuous or (np.diff(starts) > header.duration / 2).all():
-        slack = period / 2 if header.is_discontinuous else max(2 * period, 0.01)
+        slack = 0.5 / sfreq if header.is_discontinuous else max(2 / sfreq, 0.01)
         breaks = (np.flatnonzero(np.abs(np.diff(starts) - header.duration) > slack) + 1).tolist()
     edges = per_record * np.array([0, *breaks, header.n_records])
     clock = Clock(
-        edges, np.nan_to_num(starts[[0, *breaks]] - starts[0]), np.full(len(breaks) + 1, period)
+        edges, np.nan_to_num(starts[[0, *breaks]] - starts[0]), np.full(len(breaks) + 1, sfreq)
     )
     origin = np.nan_to_num(starts[0])
     # An annotation that MNE wrote for several channels is one event.

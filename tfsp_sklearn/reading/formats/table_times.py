@@ -23,10 +23,7 @@ def rate_and_gaps(
     """The rate, from the file's title, from the user or else from the stamps; and the gaps."""
     sfreq = stated or given
     stamps = _in_seconds(name, column, sfreq)
-    if stamps is None:
-        return sfreq, []
-    clock = fit_clock(stamps, _SHORTEST_GAP)
-    if not mean_period(clock) > 0:
+    if stamps is None or (clock := fit_clock(stamps, _SHORTEST_GAP)) is None:
         return sfreq, []
     measured, gaps = 1 / mean_period(clock), clock.edges[1:-1].tolist()
     if measured < _SLOWEST:
@@ -37,7 +34,7 @@ def rate_and_gaps(
     if given and abs(given / measured - 1) < RATE_TOLERANCE:
         sfreq = given
     # The stamps of a short stretch are too rough to tell a rate to one part in a hundred.
-    residuals = stamps[: clock.edges[1]] - clock.periods[0] * np.arange(clock.edges[1])
+    residuals = stamps[: clock.edges[1]] - np.arange(clock.edges[1]) / clock.rates[0]
     doubt = np.ptp(residuals) * measured / np.diff(clock.edges).max()
     if sfreq is None:
         usual = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]

@@ -37,9 +37,8 @@ def read_xdf(path: Path, request: Request) -> Recording:
     name = _eeg_stream(path, streams, request)
     stream = streams.pop(name)
     stamps, nominal = stream["time_stamps"], float(_field(stream["info"], "nominal_srate") or 0)
-    if len(stamps) < 2 or not np.isfinite(stamps).all() or not np.ptp(stamps):
+    if len(stamps) < 2 or not np.isfinite(stamps).all() or not (clock := fit_clock(stamps)):
         raise ValueError(f"its stream {name!r} has no usable time stamps")
-    clock = fit_clock(stamps)
     measured, sfreq = 1 / mean_period(clock), nominal or request.sfreq
     if request.sfreq and abs(request.sfreq / measured - 1) < RATE_TOLERANCE:
         sfreq = request.sfreq
