@@ -240,6 +240,8 @@ def test_an_event_that_is_asked_for_is_no_flaw(tmp_path):
         tmp_path / "a.edf", cues=[(t, name.replace("left", "badminton")) for t, name in CUES]
     )
     assert_trials(file, events={"badminton": "left", "right": "right"})
+    with pytest.warns(UserWarning, match="1 marked as rejected"):
+        assert_trials(write_edf(tmp_path / "c.edf", cues=[*CUES, (5.5, "1023")]), [0, 2, 3])
     file = write_edf(tmp_path / "b.edf", cues=[], others=[("TRIG", pulses([1023, 2, 2, 1023]))])
     assert read_trials(file, tmax=2)[1].tolist() == ["1023", "2", "2", "1023"]
 
@@ -289,6 +291,11 @@ def test_tags_and_case(tmp_path):
         assert_trials(
             write_edf(tmp_path / "b.edf", cues=[*CUES, (17, "Left")]), events=["left", "right"]
         )
+
+
+def test_classes_that_differ_only_in_spelling_are_reported(tmp_path):
+    with pytest.warns(UserWarning, match="'LEFT', 'left' differ only in spelling"):
+        read_trials(write_edf(tmp_path / "a.edf", cues=[*CUES, (17, "LEFT")]), tmax=2)
 
 
 def test_an_eeglab_epoch_belongs_to_its_event_at_time_0(tmp_path):

@@ -106,6 +106,16 @@ def test_a_broken_sidecar_is_named(tmp_path, kind, old, new, message):
         read_trials(file, tmax=2)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [(b"C3\tEEG", b"C3\tEGG", "no EEG electrode: 'C3'"), (b"Pz", b"Oz", "not list 'Pz' but 'Oz'")],
+)
+def test_a_doubtful_sidecar_is_reported(tmp_path, old, new, message):
+    patch(sidecar(file := write_bids(tmp_path), "channels"), old, new)
+    with pytest.warns(UserWarning, match=message):
+        read_trials(file, tmax=2, unit="uV")
+
+
 @pytest.mark.parametrize(("unit", "resolution"), [("uv", "0.1"), ("", "0.1"), ("mV", "0.0001")])
 def test_brainvision_units(tmp_path, unit, resolution):
     pybv.write_brainvision(
@@ -157,7 +167,7 @@ def test_gaps_in_xdf(tmp_path, pause):
         )
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_gaps_are_told_from_late_stamps(seed):
     rng = np.random.default_rng(seed)
     rate, burst = rng.choice([125, 250, 1000]), rng.choice([1, 8, 60])

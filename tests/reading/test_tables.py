@@ -73,9 +73,15 @@ def test_a_table_may_state_its_rate_and_unit(tmp_path):
     rows = [row[1:] for row in table_rows()[1:]]
     for top in (
         [["Sampling rate: 100 Hz"], ["C3 (µV)", "Cz [uV]", "C4_uV", "marker"]],
-        [["fs", "100"], [*NAMES, "marker"], ["uV", "uV", "uV", ""]],
+        [["fs", "100"], [*NAMES, "marker"], ["uV", "uV", "uV", "-"]],
     ):
         assert_trials(write_rows(tmp_path / "a.csv", top + rows), events=BY_CODE)
+
+
+def test_a_foreign_code_page_is_reported(tmp_path):
+    rows = table_rows(values=[["", "левая", "правая"][int(code)] for code in pulses()])
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        read_trials(write_rows(tmp_path / "a.csv", rows, encoding="cp1251"), tmax=2, unit="uV")
 
 
 def test_a_label_on_every_row(tmp_path):
@@ -106,6 +112,7 @@ def test_a_column_of_codes_is_never_eeg(tmp_path):
         ("timestamps", lambda i: f"{1.7e12 + 10 * i:.0f}"),
         ("Time (ms)", lambda i: f"{10 * i}"),
         ("TimeStamp", lambda i: f"2024-05-03 10:00:{i / 100:06.3f}"),
+        ("t", lambda i: f"{i / 100}" if i % 50 else "n/a"),
         ("time", lambda i: f"10:00:{i / 100:06.3f}"),
     ],
 )

@@ -32,6 +32,10 @@ from tfsp_sklearn.reading.trials import collect_trials, find_files
 _WIDTH = 100
 _LONGEST_TRIAL, _SHORTEST_TRIAL = 4.0, 1.0  # seconds
 _FOLDS = 5
+_GRAZ = (
+    "The Graz data (BCI Competition II, data set III): 280 trials of 9 s, left or right, with the\n"
+    "cue at 3 s; C3, Cz and C4 at 128 Hz, in arbitrary units."
+)
 _CLASS = re.compile(r"left|right|feet|foot|tongue|hand|fist|(^|/)(769|77[0-2]|T[12])$", re.I)
 _NO_CLASS = re.compile(
     r"start|begin|end|stop|cross|fix|beep|feedback|response|correct|pause|break|sync|(^|/)768$",
@@ -69,7 +73,7 @@ def run(options: Namespace) -> None:
     request, seen, n_failed = Request(**keywords), [], 0
     files = find_files(options.files, request)
     if request.sfreq is None and all(map(is_graz, files)):
-        show("Graz (BCI Competition II, data set III): left and right at C3, Cz and C4, 128 Hz")
+        show(_GRAZ)
         show(f"\nTry:\n  {_command(options.files, {})}")
         return
     for file in files:

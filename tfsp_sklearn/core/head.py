@@ -48,6 +48,8 @@ def fit_by_direction(measured: np.ndarray, template: np.ndarray, vertex: np.ndar
 
     if np.allclose(on_scalp(points - centre), points):
         return measured
+    if len(points) > 3 and not np.ptp(points[:, 2]):  # a drawing of the cap, not places on a head
+        return places
     from_origin = np.linalg.norm(points, axis=1)
     if _show_a_sphere(points) or _are_equal(from_origin):
         offsets = points - (_centre_of_sphere(points) if _show_a_sphere(points) else 0)

@@ -19,7 +19,15 @@ from tfsp_sklearn.core.electrodes import (
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.reading.files import ReadError, quoted, warn
 from tfsp_sklearn.reading.montage import montage_positions
-from tfsp_sklearn.reading.recording import BOOKKEEPING, CODES, CSD, EEG, MARKER, Channel, Recording
+from tfsp_sklearn.reading.recording import (
+    BOOKKEEPING,
+    CSD,
+    DOUBTFUL,
+    EEG,
+    MARKER,
+    Channel,
+    Recording,
+)
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.triggers import MARKER_NAME
 from tfsp_sklearn.reading.units import is_other_quantity, volts_per
@@ -74,7 +82,7 @@ def eeg_names(names: Sequence[str]) -> list[str]:
 
 
 def _reason(channel: Channel) -> str | None:
-    if channel.kind == CODES:
+    if channel.kind == DOUBTFUL:
         return NO_ELECTRODE
     if channel.kind not in (None, EEG, CSD):
         return _STATED.get(channel.kind or "", f"of type {channel.kind}")

@@ -1,7 +1,7 @@
 """Filtering, resampling and cutting, none of which crosses a gap."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -45,6 +45,7 @@ def cut_trials(
     if request.band:
         check_below_nyquist("band", request.band[1], min(sfreq, rate))
     tmin, tmax = _window(recording, request, sfreq)
+    window = recording.open(selection.picks)
     first, length = round(tmin * sfreq), round(tmax * sfreq) - round(tmin * sfreq) + 1
     if epochs := recording.epochs:
         edges = np.arange(0, n_times + 1, epochs.length)
@@ -64,10 +65,11 @@ def cut_trials(
     working = np.diff(edges).max() * (1 + 2 * (rate != sfreq) * rate / sfreq) * is_processed
     require_memory(recording.path, 8.0 * shape[1] * (float(shape[0]) * shape[2] + working))
     X = np.empty(shape)
-    window, volts = recording.open(selection.picks), np.nan_to_num(selection.volts, nan=1.0)
+    volts = np.nan_to_num(selection.volts, nan=1.0)
     if is_processed:
+        process = _processing(sfreq, request.band, rate)
         for begin, data, inside in _stretches(window, edges, starts[kept], length):
-            data = _process(data, sfreq, request.band, rate)
+            data = process(data)
             for trial in inside:
                 start = round((zeros[kept[trial]] - begin) * rate / sfreq) + new_first
                 start = starts[kept[trial]] - begin if rate == sfreq else start
@@ -169,16 +171,27 @@ def _stretches(
             yield begin + first, data[:, first:last].copy() if len(missing) else data, inside[here]
 
 
-def _process(
-    data: np.ndarray, sfreq: float, band: tuple[float, float] | None, rate: float
-) -> np.ndarray:
-    with mne.use_log_level("error"), np.errstate(all="ignore"):
+def _processing(
+    sfreq: float, band: tuple[float, float] | None, rate: float
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The filter and then the change of rate, for one stretch."""
+    ratio = Fraction(rate / sfreq).limit_denominator(10_000)
+    if band:
+        options = {
+            "l_freq": band[0] or None,
+            "h_freq": band[1],
+            "method": "iir",
+            "verbose": "error",
+        }
+        design = mne.filter.create_filter(None, sfreq, **options)
+
+    @np.errstate(all="ignore")  # a trial with missing values is refused afterwards
+    def process(data: np.ndarray) -> np.ndarray:
         if band:
-            low, high = band
-            data = mne.filter.filter_data(data, sfreq, low or None, high, method="iir", copy=False)
-        if rate != sfreq:
-            data = _resampled(data, Fraction(rate / sfreq).limit_denominator(10_000))
-    return data
+            data = mne.filter.filter_data(data, sfreq, iir_params=design, copy=False, **options)
+        return data if rate == sfreq else _resampled(data, ratio)
+
+    return process
 
 
 def _resampled(data: np.ndarray, ratio: Fraction) -> np.ndarray:

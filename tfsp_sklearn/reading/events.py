@@ -95,7 +95,7 @@ def _in_any_case(request: str, names: set[str]) -> set[str]:
 
 @lru_cache(maxsize=4096)
 def _tags(name: str) -> frozenset[str]:
-    tags = "".join(unicodedata.normalize("NFC", name).split()).split("/")
+    tags = "".join(unicodedata.normalize("NFKC", name).split()).split("/")
     return frozenset(re.sub(r"^(-?\d+)\.0+$", r"\1", tag) for tag in tags)
 
 
@@ -113,7 +113,9 @@ def choose_cues(
     if wanted is None:
         if usable := [marks for marks in sources if cue_names(recording, marks)]:
             marks = _best(recording, usable, "Events")
-            chosen.append((marks, {name: name for name in cue_names(recording, marks)}))
+            names = {name: name for name in cue_names(recording, marks)}
+            chosen.append((marks, names))
+            _warn_of_like_names(recording, names)
     else:
         for request in wanted:
             if usable := [marks for marks in sources if _meant(recording, marks, request, wanted)]:
@@ -142,6 +144,15 @@ def _warn_of_other_case(
         warn(
             f"{recording.path} has {quoted(sorted(missed))} as well as {request!r}. If they are "
             "the same event, add them to events (--events)."
+        )
+
+
+def _warn_of_like_names(recording: Recording, names: Iterable[str]) -> None:
+    counts = Counter(_tags(name.casefold()) for name in names)
+    if alike := sorted(name for name in names if counts[_tags(name.casefold())] > 1):
+        warn(
+            f"{recording.path}: {quoted(alike)} differ only in spelling, and each is a class. To "
+            "join them, give them one label in events (--events)."
         )
 
 

@@ -61,16 +61,18 @@ def same_cues(
     """Pairs of trials, if two files have the same cues; one may be cropped, or lack a few."""
     if np.array_equal(labels, other_labels):
         return np.column_stack([np.arange(len(labels))] * 2)
-    best = np.empty((0, 2), dtype=int)
-    shifts = {0.0, *(other_onsets[0] - onsets), *(other_onsets - onsets[0])}
-    for shift in shifts:
-        theirs = other_onsets.searchsorted(onsets + shift - _SAME_TIME).clip(
-            max=len(other_onsets) - 1
-        )
-        ours = np.flatnonzero(np.abs(other_onsets[theirs] - onsets - shift) <= _SAME_TIME)
-        if len(ours) > len(best) and np.array_equal(labels[ours], other_labels[theirs[ours]]):
-            best = np.column_stack([ours, theirs[ours]])
-    return best if 2 * len(best) >= min(len(labels), len(other_labels)) else best[:0]
+    shifts = np.r_[
+        0, other_onsets[0] - onsets[:_MOST_COMPARED], other_onsets[:_MOST_COMPARED] - onsets[0]
+    ]
+    shifted = onsets + shifts[:, None]
+    theirs = other_onsets.searchsorted(shifted - _SAME_TIME).clip(max=len(other_onsets) - 1)
+    coincide = np.abs(other_onsets[theirs] - shifted) <= _SAME_TIME
+    counts = coincide.sum(axis=1) * ~(coincide & (other_labels[theirs] != labels)).any(axis=1)
+    best = counts.argmax()
+    ours = np.flatnonzero(
+        coincide[best] & (2 * counts[best] >= min(len(labels), len(other_labels)))
+    )
+    return np.column_stack([ours, theirs[best, ours]])
 
 
 def same_signal(ours: np.ndarray, theirs: np.ndarray, sfreq: float) -> bool:
@@ -102,9 +104,9 @@ def same_signal(ours: np.ndarray, theirs: np.ndarray, sfreq: float) -> bool:
 
 def classes_apart(files: np.ndarray, labels: np.ndarray) -> tuple[str, str] | None:
     """Two classes that the file tells apart, if there are such."""
-    counts = pd.crosstab(labels, files)
-    if counts.shape[1] < 2 or counts.shape[1] == len(labels):
+    if len(set(files)) in (1, len(labels)):
         return None
+    counts = pd.crosstab(labels, files)
     for pair in combinations(counts.index[:20], 2):
         table = counts.loc[list(pair)].to_numpy()
         table = table[:, table.any(axis=0)]

@@ -13,7 +13,7 @@ Window = Callable[[int, int], np.ndarray]
 
 #: Kinds of channel, besides the other sensors that a file may name.
 EEG, CSD, MARKER, BOOKKEEPING = "eeg", "csd", "stim", "bookkeeping"
-CODES = "codes"  # whole numbers that seldom change, under a name that does not say so
+DOUBTFUL = "doubtful"  # not EEG by its values or its type, though nothing says what it is
 
 
 @dataclass

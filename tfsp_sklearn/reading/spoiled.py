@@ -37,13 +37,20 @@ def _bare(name: str) -> str:
 
 def flaws(recording: Recording, marks: Marks) -> dict[str, str]:
     """The kind of flaw that each name marks, for the names that mark one."""
+    if recording.epochs:  # their labels are classes, whatever they are called
+        return dict.fromkeys(marks.names, REJECTED) if marks.source == REJECTED else {}
     bare = {name: _bare(name) for name in set(marks.names)}
     found = {}
     for name, text in bare.items():
         if kind := next((kind for kind, form in _SPELLINGS.items() if form.match(text)), None):
             found[name] = kind
-    # Elsewhere, 1023 is a code like any other.
-    if recording.path.suffix.lower() == ".gdf" or {_GDF_TRIAL_START, *_GDF_CUES} & {*bare.values()}:
+    # Among codes that are not GDF's, 1023 is one like any other.
+    codes = {text for text in bare.values() if text.isdecimal()} - {_GDF_REJECTED, "32766"}
+    if (
+        recording.path.suffix.lower() == ".gdf"
+        or not codes
+        or codes & {_GDF_TRIAL_START, *_GDF_CUES}
+    ):
         found |= {name: REJECTED for name, text in bare.items() if text == _GDF_REJECTED}
     return found
 
@@ -61,7 +68,7 @@ def find_flaws(
             if (kind := kinds.get(name)) is None or {name, _bare(name)} & {*asked_for}:
                 continue
             if recording.epochs:
-                found.cues += [place] if kind != GAP else []
+                found.cues.append(place)
             elif kind == REJECTED:
                 _reject(found, marks, place, length, cues)
             else:

@@ -23,6 +23,8 @@ def fit_clock(stamps: np.ndarray, shortest_gap: float = 0.0) -> Clock | None:
         period = float(middle)
     if not period > 1e-9:
         return None
+    if np.abs(steps - period).max() <= max(1.5 * period, shortest_gap):
+        return _fit_lines(stamps, [], period)
     for _ in range(2):  # gaps bias the first guess of the period
         clock = _fit_lines(stamps, _find_gaps(stamps, period, shortest_gap), period)
         period = mean_period(clock)

@@ -6,18 +6,20 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from tfsp_sklearn.reading.files import ReadError, require_memory
+from tfsp_sklearn.reading.files import ReadError, require_memory, warn
 
 _HEAD_BYTES = 2**17
-_HEAD_ROWS = 200
+_HEAD_ROWS = 120
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MISSING = re.compile(r"|-?nan|#?n/a|na|null", re.IGNORECASE)
@@ -113,7 +115,7 @@ def read_sidecar(path: Path, required: str) -> dict[str, pd.Series]:
     encoding, lines = _head(path)
     for index, line in enumerate(lines):
         for delimiter in _DELIMITERS:
-            header = [name.lower() for name in _split(line, delimiter)]
+            header = [name.lower().replace(" ", "_") for name in _split(line, delimiter)]
             if required in header and (len(header) > 1 or not re.search(r"[\t;,| ]", line)):
                 width = max(len(_split(line, delimiter)) for line in lines[index:])
                 cells = _parse(path, encoding, index + 1, delimiter, width, dtype=str)
@@ -129,6 +131,12 @@ def _head(path: Path) -> tuple[str, list[str]]:
     with path.open("rb") as file:
         content = file.read(_HEAD_BYTES)
     encoding = encoding_of(content)
+    # Western text has an accent here and there; other code pages have nothing else.
+    if re.search("\ufffd[^\0-\x7f]{2}|\ufffd.\ufffd.\ufffd", content.decode(encoding, "replace")):
+        warn(
+            f"{path} is not Unicode, so it is read as Windows-1252. If names look wrong, save it "
+            "as UTF-8."
+        )
     lines = re.split(r"\r\n|\r|\n", decode(content, encoding))
     if len(content) == _HEAD_BYTES and len(lines) > 1:
         lines.pop()  # cut short
@@ -148,7 +156,7 @@ def _trimmed(row: list[str]) -> list[str]:
 
 def _numbers_per_row(lines: list[str], delimiter: str) -> float:
     """How well ``delimiter`` fits: the cells that are numbers, less those that it left joined."""
-    cells = [cell for line in lines[-20:] for cell in _split(line, delimiter)]
+    cells = [cell for line in lines[-10:] for cell in _split(line, delimiter)]
     joined = sum(bool(re.search(r"\d[\t;|]|^[-\d.,]+ +[-\d.,]+$", cell)) for cell in cells)
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) - 2 * joined
 
@@ -174,24 +182,34 @@ def _first_row_of_numbers(rows: list[list[str]]) -> int | None:
 def _parse(
     path: Path, encoding: str, skip: int, delimiter: str, width: int, **options: Any
 ) -> pd.DataFrame:
-    with path.open(encoding=encoding, errors=_OR_ANSI) as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `as_numbers` sorts it out
-        for _ in range(skip):
-            file.readline()
-        try:
-            return pd.read_csv(
-                file,
-                sep=r"\s+" if delimiter == " " else delimiter,
-                names=range(width),
-                skipinitialspace=True,
-                keep_default_na=False,
-                na_values=[""],
-                **options,
-            )
-        except pd.errors.ParserError as error:
-            if not (ragged := re.search(r"in line (\d+), saw (\d+)", str(error))):
-                raise
-            raise ReadError(
-                f"Line {skip + int(ragged[1])} of {path} has {ragged[2]} cells, and the others "
-                f"have {width}. Mend or delete that line."
-            ) from error
+    parse = partial(
+        pd.read_csv,
+        sep=r"\s+" if delimiter == " " else delimiter,
+        names=range(width),
+        skipinitialspace=True,
+        keep_default_na=False,
+        na_values=[""],
+        **options,
+    )
+    try:
+        with warnings.catch_warnings(), path.open("rb") as file:
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `as_numbers` sorts it out
+            if encoding == "utf-8-sig" and not re.search(rb"\r[^\n]", file.read(_HEAD_BYTES)):
+                with suppress(UnicodeDecodeError):  # pandas is faster on plain bytes
+                    file.seek(0)
+                    return parse(_after_lines(file, skip))
+            with path.open(encoding=encoding, errors=_OR_ANSI) as text:
+                return parse(_after_lines(text, skip))
+    except pd.errors.ParserError as error:
+        if not (ragged := re.search(r"in line (\d+), saw (\d+)", str(error))):
+            raise
+        raise ReadError(
+            f"Line {skip + int(ragged[1])} of {path} has {ragged[2]} cells, and the others have "
+            f"{width}. Mend or delete that line."
+        ) from error
+
+
+def _after_lines(file: IO, count: int) -> IO:
+    for _ in range(count):
+        file.readline()
+    return file

@@ -6,14 +6,19 @@ import numpy as np
 
 from tfsp_sklearn.core.electrodes import find_channel
 from tfsp_sklearn.reading.files import ReadError, quoted, reading, warn
-from tfsp_sklearn.reading.recording import EEG, MARKER, Clock, Recording
+from tfsp_sklearn.reading.recording import DOUBTFUL, EEG, MARKER, Clock, Recording
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.text import as_numbers, read_sidecar
+from tfsp_sklearn.reading.triggers import MARKER_NAME
 from tfsp_sklearn.reading.units import volts_per
 
 _RECORDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf", ".xdf", ".cnt")
 _PLACES = ("", "eeg/", "ses-*/eeg/", "sub-*/eeg/", "sub-*/ses-*/eeg/")
 _SCALED_BY_MNE = (".set", ".fif", ".gdf", ".cnt")
+_OTHER_TYPES = (
+    *("eog", "heog", "veog", "ecg", "emg", "gsr", "ppg", "resp", "temp", "eyegaze", "pupil"),
+    *("audio", "ref", "sysclock", "adc", "dac", "misc", "other"),
+)
 _EVENT_RANKS = {"trial_type": -2, "value": -1}  # before the file's own events
 
 
@@ -108,18 +113,20 @@ def _apply_channels(recording: Recording, sidecar: Path) -> None:
         channel, kind, unit = recording.channels[index], cell["type"].lower(), cell.get("units", "")
         if (status := cell.get("status", "").lower()) not in ("good", "bad", ""):
             raise ReadError(f"{sidecar} gives {channel.name!r} the status {status!r}: good or bad?")
-        channel.kind = {"trig": MARKER, "eeg": EEG, "": channel.kind}.get(kind, kind)
+        other = kind if kind in _OTHER_TYPES else DOUBTFUL
+        channel.kind = {"trig": MARKER, "eeg": EEG, "": channel.kind}.get(kind, other)
         channel.bad = status == "bad" if status else channel.bad
         if volts_per(unit) and recording.path.suffix.lower() not in _SCALED_BY_MNE:
             if channel.kind == EEG and volts_per(channel.unit) not in (None, volts_per(unit)):
                 disputed.append(f"{unit!r}, and the recording says {channel.unit!r}")
             channel.unit = unit
         listed.add(index)
-    unlisted = [name for index, name in enumerate(names) if index not in listed]
-    if unknown and unlisted:
+    unlisted = [n for i, n in enumerate(names) if i not in listed and not MARKER_NAME.match(n)]
+    if unlisted:
+        instead = f" but {quoted(unknown)}" if unknown else ""
         warn(
-            f"{sidecar} lists {quoted(unknown)}, but the recording has {quoted(unlisted)}, so "
-            "their types and statuses are not applied. Make the names agree."
+            f"{sidecar} does not list {quoted(unlisted)}{instead}, so it does not say whether they "
+            "are good EEG. Complete it, or give channels (--channels)."
         )
     if disputed:
         warn(f"{sidecar} gives the unit {disputed[0]}. The sidecar decides; correct the wrong one.")

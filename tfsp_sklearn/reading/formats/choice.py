@@ -27,7 +27,7 @@ Reader = Callable[[Path, Request], Recording]
 _READERS: dict[tuple[str, ...], Reader] = {
     (".edf", ".bdf"): read_edf,
     (".gdf",): read_gdf,
-    (".set",): read_eeglab,
+    (".set", ".fdt"): read_eeglab,
     (".fif", ".fif.gz"): read_fif,
     (".cnt",): read_neuroscan,
     (".xdf", ".xdfz", ".xdf.gz"): read_xdf,

@@ -163,13 +163,17 @@ def _read_annotations(
                     for text in filter(None, texts.split(b"\x14")):
                         name = decode(text).partition("@@")[0]  # MNE appends a channel's name
                         notes.append((name, float(time), float(span or 0), text))
-    sfreq, breaks = per_record / header.duration, []
+    sfreq = per_record / header.duration
     if header.is_discontinuous and np.isnan(starts).any():
         raise ValueError("it has pauses, but does not say when each record starts")
-    # Some programs write pauses into a file that they call continuous, and others write no times.
-    if header.is_discontinuous or (np.diff(starts) > header.duration / 2).all():
-        slack = 0.5 / sfreq if header.is_discontinuous else max(2 / sfreq, 0.01)
-        breaks = (np.flatnonzero(np.abs(np.diff(starts) - header.duration) > slack) + 1).tolist()
+    misfits = np.abs(np.diff(starts) - header.duration)
+    breaks = (
+        np.flatnonzero(misfits > (0.5 / sfreq if header.is_discontinuous else max(2 / sfreq, 0.01)))
+        + 1
+    )
+    # Some programs write pauses into a file that they call continuous, and others wrong times.
+    if not header.is_discontinuous and len(breaks) > header.n_records / 4:
+        breaks = breaks[:0]
     edges = per_record * np.array([0, *breaks, header.n_records])
     clock = Clock(
         edges, np.nan_to_num(starts[[0, *breaks]] - starts[0]), np.full(len(breaks) + 1, sfreq)

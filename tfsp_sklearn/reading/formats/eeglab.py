@@ -13,10 +13,13 @@ from tfsp_sklearn.reading.files import require_memory, warn
 from tfsp_sklearn.reading.formats.via_mne import from_epochs, from_raw, mne_notes
 from tfsp_sklearn.reading.recording import Marks, Recording
 from tfsp_sklearn.reading.request import Request
+from tfsp_sklearn.reading.spoiled import REJECTED
 from tfsp_sklearn.reading.text import cell_text
 
 
 def read_eeglab(path: Path, request: Request) -> Recording:
+    if path.suffix.lower() == ".fdt":
+        path = path.with_suffix(".set")
     beside = list(path.parent.glob(f"{glob.escape(path.stem)}.[fF][dD][tT]"))
     require_memory(path, 3 * path.stat().st_size)
     with TemporaryDirectory() as folder, mne_notes(path, ignored="multiple events"):
@@ -50,7 +53,7 @@ def _read_epochs(path: Path, file: Path) -> Recording:
     reject = fields.get("reject")
     if isinstance(reject, dict) and np.size(reject.get("rejmanual")) == len(counted):
         rejected = 1.0 * np.flatnonzero(reject["rejmanual"])
-        marks.append(Marks("rejmanual", ["rejected"] * len(rejected), rejected, rank=1))
+        marks.append(Marks(REJECTED, [REJECTED] * len(rejected), rejected, rank=1))
     return from_epochs(path, epochs, marks)
 
 

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from tfsp_sklearn.core.electrodes import is_site
 from tfsp_sklearn.reading.files import ReadError, warn
@@ -13,7 +14,9 @@ from tfsp_sklearn.reading.triggers import LABEL_NAME, MARKER_NAME
 from tfsp_sklearn.reading.units import is_other_quantity, volts_per
 
 TIME = re.compile(
-    r"(\w+[ _])?(time(?!out)|zeit|temps|tiempo)|(t|ts|sec(ond)?s?|m?s)$", re.IGNORECASE
+    r"((lsl|unix|system|original|sample|eeg|device|elapsed)[ _.]?)?"
+    r"(time(?!out)|zeit|temps|tiempo)|(t|ts|sec(ond)?s?|m?s)$",
+    re.IGNORECASE,
 )
 TRIAL = re.compile(r"(trial|epoch)[ _]?(id|no|nr|num(ber)?|index)?$", re.IGNORECASE)
 _BOOKKEEPING = re.compile(
@@ -45,11 +48,13 @@ def name_columns(path: Path, table: Table) -> dict[int, Channel]:
     """A channel for each column that has a name or a value, by the column's index."""
     header, units = table.header, [""] * table.cells.shape[1]
     if header and table.above and _is_row_of_units(header):
-        header, units = table.above[-1], header + units
+        header, units = table.above[-1], [cell.strip("-") for cell in header] + units
     is_openbci = "openbci" in table.title.lower()
     if header and header[0].startswith("%") and is_openbci and "=" in "".join(header):
         header = None
-    filled = [i for i, column in table.cells.items() if column.first_valid_index() is not None]
+    filled = [
+        i for i, column in table.cells.items() if pd.notna(column.iloc[0]) or column.notna().any()
+    ]
     if header is None or not table.has_names:
         if header and not header[0]:  # pandas saved its index
             filled = filled[1:]
@@ -80,7 +85,8 @@ def name_columns(path: Path, table: Table) -> dict[int, Channel]:
 
 
 def _is_row_of_units(row: list[str]) -> bool:
-    return 2 * sum(bool(volts_per(cell) or is_other_quantity(cell)) for cell in row) >= len(row)
+    units = [volts_per(cell) or is_other_quantity(cell) or set(cell) <= {"-"} for cell in row]
+    return 2 * sum(map(bool, units)) >= len(row)
 
 
 def _channel(name: str, unit: str) -> Channel:

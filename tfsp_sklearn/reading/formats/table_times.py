@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
+from scipy.interpolate import make_interp_spline
 
 from tfsp_sklearn.reading.files import ReadError, warn
 from tfsp_sklearn.reading.stamps import RATE_TOLERANCE, fit_clock, mean_period
@@ -56,14 +58,19 @@ def rate_and_gaps(
 
 
 def _in_seconds(name: str, column: pd.Series, sfreq: float | None) -> np.ndarray | None:
-    """The stamps; ``None`` if they are incomplete, or nothing tells their unit."""
+    """The stamps; ``None`` if many are missing, or nothing tells their unit."""
     if len(column) < 3:
         return None
-    if np.isnan(as_numbers(column[:3])).all():
-        return _from_dates(column)
-    stamps = as_numbers(column)
-    if not np.isfinite(stamps).all() or not 0 < np.ptp(stamps) < 1e20:
+    are_dates = np.isnan(as_numbers(column[:3])).all()
+    stamps = _from_dates(column) if are_dates else as_numbers(column)
+    known = np.isfinite(stamps)
+    if known.mean() < 0.9 or not 0 < np.ptp(stamps[known]) < 1e20:
         return None
+    if not known.all():
+        line = make_interp_spline(np.flatnonzero(known), stamps[known], k=1)
+        stamps = line(np.arange(len(stamps)))
+    if are_dates:
+        return stamps
     steps = np.diff(stamps[:5000])
     step = float(np.mean(np.sort(steps[steps >= 0])[:-1] if (steps > 0).sum() > 1 else 0))
     for spelling, seconds in _SECONDS.items():
@@ -76,18 +83,14 @@ def _in_seconds(name: str, column: pd.Series, sfreq: float | None) -> np.ndarray
     return stamps if 0 < step < 1 / _SLOWEST else None
 
 
-def _from_dates(column: pd.Series) -> np.ndarray | None:
-    text = column.astype(str).str.replace(r"(?<=:\d\d),", ".", regex=True)
+def _from_dates(column: pd.Series) -> np.ndarray:
+    text = column.astype(str).str.replace(r"(?<=:\d\d),", ".", regex=True).str.strip()
+    if re.fullmatch(r"\d+:\d\d:[\d.]+", first := str(text.iloc[0])):
+        return pd.to_timedelta(text, errors="coerce").dt.total_seconds().to_numpy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of guessing the format
-        if re.fullmatch(r"\d+:\d\d:[\d.]+", text.iloc[0].strip()):
-            times = pd.to_timedelta(text, errors="coerce")
-        elif (
-            (times := pd.to_datetime(text, errors="coerce", utc=True, format="ISO8601"))
-            .isna()
-            .any()
-        ):
-            if pd.isna(pd.to_datetime(text.iloc[0], errors="coerce", utc=True)):
-                return None
-            times = pd.to_datetime(text, errors="coerce", utc=True)
-    return None if times.isna().any() else (times - times.iloc[0]).dt.total_seconds().to_numpy()
+        form = "ISO8601" if re.match(r"\d{4}-", first) else guess_datetime_format(first)
+    if form is None:
+        return np.full(len(text), np.nan)
+    times = pd.to_datetime(text, errors="coerce", utc=True, format=form)
+    return (times - times.min()).dt.total_seconds().to_numpy()

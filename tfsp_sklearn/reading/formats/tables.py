@@ -13,7 +13,7 @@ from tfsp_sklearn.reading.formats.table_columns import TIME, TRIAL, name_columns
 from tfsp_sklearn.reading.formats.table_times import rate_and_gaps
 from tfsp_sklearn.reading.recording import (
     BOOKKEEPING,
-    CODES,
+    DOUBTFUL,
     EEG,
     MARKER,
     Channel,
@@ -24,7 +24,7 @@ from tfsp_sklearn.reading.recording import (
 )
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.text import as_numbers, cell_text, read_samples_table
-from tfsp_sklearn.reading.triggers import LABEL_NAME, code_marks
+from tfsp_sklearn.reading.triggers import MARKER_NAME, code_marks
 
 _HELD = 8  # rows; a label lasts at least this long, and a pulse does not
 _MOST_COLUMNS = 1024
@@ -87,14 +87,14 @@ def _kind_by_content(values: np.ndarray, named: bool) -> str | None:
     """What a column is that its name says nothing of: cues and counters must not pass for EEG."""
     known = values[np.isfinite(values)]
     if len(known) <= len(values) / 2:
-        return "text" if named else MARKER
+        return MARKER if not named else DOUBTFUL if len(known) else "text"
     steps = np.diff(known[:1000])
     if len(steps) > _HELD and ((steps > 0).all() or np.mean(steps == 1) > 0.9):
         return BOOKKEEPING
     if np.mean(steps != 0 if len(steps) else 1) < 1 / _HELD and np.ptp(known) > 0:
         is_held = np.mean(known[1:] != known[:-1]) < 1 / _HELD
         if is_held and (known == known.round()).all():
-            return CODES if named else MARKER
+            return DOUBTFUL if named else MARKER
     return None
 
 
@@ -128,7 +128,7 @@ def _marks(
     changes = np.r_[True, kinds[1:] != kinds[:-1]]
     starts, is_idle = np.flatnonzero(changes), np.isin(texts, ("", "0"))
     lengths = np.diff(starts, append=len(kinds))[~is_idle[kinds[starts]]]
-    is_label = bool(LABEL_NAME.match(channel.name)) and (
+    is_label = not MARKER_NAME.match(channel.name) and (
         not len(lengths) or np.median(lengths) >= _HELD
     )
     zero_counts = is_label or "0" in (request.events or ())
@@ -155,11 +155,13 @@ def _marks(
 
 
 def _refuse_text(path: Path, name: str, column: pd.Series, numbers: np.ndarray) -> None:
+    if column.dtype.kind in "fiub":
+        return
     for row in np.flatnonzero(np.isnan(numbers) & column.notna().to_numpy()):
         if text := cell_text(column.iloc[row]):
             hint = (
                 " Save it without thousands separators."
-                if re.match(r"-?\d+[., ']\d{3}", text)
+                if re.match(r"-?\d+[.,\s']\d{3}", text)
                 else ""
             )
             raise ReadError(

@@ -1,0 +1,128 @@
+import re
+import shlex
+import subprocess
+
+import numpy as np
+import pytest
+
+from tests.reading.writers import (
+    MICROVOLTS,
+    NAMES,
+    eeg_stream,
+    marker_stream,
+    table_rows,
+    write_bids,
+    write_edf,
+    write_rows,
+    write_xdf,
+)
+from tfsp_sklearn.cli import main, parse, sources
+from tfsp_sklearn.cli.terminal import safe
+
+CUES = [(1 + 1.5 * index, ["left", "right"][index % 2]) for index in range(12)]
+
+
+def tfsp(capsys, *arguments):
+    status = main([str(argument) for argument in arguments])
+    return status, *capsys.readouterr()
+
+
+def suggested(out):
+    """The words of the suggested command, as a shell reads them."""
+    line = re.search(r"^  tfsp (compare .*)$", out, re.MULTILINE)[1]
+    if "$'" not in line:
+        return shlex.split(line)
+    done = subprocess.run(["bash", "-c", f"printf '%s\\0' {line}"], capture_output=True, check=True)
+    return done.stdout.decode().split("\0")[:-1]
+
+
+def test_what_a_file_holds_and_a_command_that_works(tmp_path, capsys):
+    others = [("Pz", np.zeros(2000)), ("grip", MICROVOLTS[0])]
+    cues = [*CUES, *((time - 0.5, "trial start") for time, _ in CUES), (19.5, "boundary")]
+    file = write_edf(tmp_path / "my run.edf", cues=cues, others=others)
+    status, out, _ = tfsp(capsys, "inspect", file)
+    assert status == 0
+    for row in (
+        "Rate:     100 Hz",
+        "Length:   20 s",
+        "Unit:     uV",
+        "Kept:     4 channels: C3, Cz, C4, Pz",
+        "Left out: grip (no electrode)",
+        "'left' (6), 'right' (6), 'trial start' (12)",
+        "Gaps:     1, after 19.5 s",
+        "Flat:     Pz",
+    ):
+        assert row in out
+    assert suggested(out) == ["compare", str(file), "--events", "left", "right", "--tmax", "1"]
+    status, out, _ = tfsp(capsys, *suggested(out), "--decoders", "fisher-psd")
+    assert status == 0
+    assert "6 left, 6 right" in out
+    assert "C3, Cz, C4, Pz" in out
+
+
+def test_the_suggestion_chooses_a_subject_a_stream_and_the_folds(tmp_path, capsys):
+    for seed, subject in enumerate(("01", "02"), 1):
+        write_bids(tmp_path, subject, seed=seed)
+    words = suggested(tfsp(capsys, "inspect", tmp_path)[1])
+    assert " ".join(words[2:]) == "--subjects 01 --events left right --tmax 3.5 --cv 2"
+    pings = marker_stream("pings", [(time, "ping") for time in range(20)])
+    file = write_xdf(tmp_path / "a.xdf", eeg_stream(), pings, marker_stream(cues=CUES))
+    assert suggested(tfsp(capsys, "inspect", file)[1])[2:4] == ["--marker", "cues"]
+
+
+def test_what_is_missing_is_said_and_the_other_files_are_still_shown(tmp_path, capsys):
+    file = write_rows(tmp_path / "a.csv", [row[1:] for row in table_rows()])
+    (tmp_path / "b.xlsx").write_text("PK")
+    status, out, err = tfsp(capsys, "inspect", tmp_path / "b.xlsx", file)
+    assert (status, "not supported" in err) == (1, True)
+    assert all(text in out for text in ("give --sfreq", "2000 samples", "give --unit", "'1' (2)"))
+    assert "--sfreq 100" in tfsp(capsys, "inspect", file, "--sfreq", 100)[1]
+
+
+def test_control_characters_never_reach_the_terminal(tmp_path, capsys):
+    cues = [(time, f"{name}\x1b[2J\x07\x9b\r'") for time, name in CUES]
+    rows = table_rows("marker", [""] * 2000)
+    for time, name in cues:
+        rows[1 + round(100 * time)][-1] = f'"{name}x"'.replace("\r", "")
+    rows[0][1:4] = ["EEG \x1b]0;title\x07", "Cz", "\x08grip"]
+    rows = [[*row, f"{index % 7}.5"] for index, row in enumerate(rows)]
+    rows[0][-1] = "C4"
+    file = write_rows(tmp_path / "a\x1b[1m.csv", rows)
+    results = [tfsp(capsys, "inspect", file)]
+    results.append(tfsp(capsys, *suggested(results[0][1]), "--decoders", "fisher-psd"))
+    results.append(tfsp(capsys, "compare", file, "--events", "\x1b[H"))
+    assert [status for status, *_ in results] == [0, 0, 1]
+    for _, out, err in results:
+        assert r"\x1b" in out + err
+        assert not re.search(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", out + err)
+    assert safe("a\nb\u202eé") == r"a\nb\u202eé"
+
+
+def test_each_option_becomes_its_keyword():
+    line = (
+        "compare a.csv --channels C3,Cz C4 --rename 1=C3 2=Cz --montage biosemi64 --marker cue "
+        "--sfreq 250 --unit uV --resample 128 --subject 2 --sessions a b --task mi"
+    )
+    assert sources.reading_keywords(parse(line.split())[1]) == {
+        "channels": NAMES,
+        "rename": {"1": "C3", "2": "Cz"},
+        "montage": "biosemi64",
+        "marker": "cue",
+        "sfreq": 250,
+        "unit": "uV",
+        "resample": 128,
+        "subjects": ["2"],
+        "sessions": ["a", "b"],
+        "tasks": ["mi"],
+    }
+    _, X, y, metadata = sources.load_trials(parse(["compare", "--channels", "C4", "C3"])[1])
+    assert (X.ch_names, metadata["block"].nunique()) == (("C4", "C3"), len(y))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("--unit uV", "--unit applies only to"), ("a.csv --rename C3 2=Cz", "--rename takes")],
+)
+def test_misused_options(capsys, line, message):
+    status, _, err = tfsp(capsys, "compare", *line.split())
+    assert (status, message in err) == (2, True)
