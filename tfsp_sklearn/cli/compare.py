@@ -1,24 +1,21 @@
 """``tfsp compare``."""
 
-import re
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
 from textwrap import fill
 
-import pandas as pd
-
-from tfsp_sklearn.classifiers.transfer.population import shipped_subjects
 from tfsp_sklearn.cli import sources
+from tfsp_sklearn.cli.findings import chosen_decoder
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
-from tfsp_sklearn.cli.table import as_json, as_text, check_plot_file, save_plot
+from tfsp_sklearn.cli.report import add_report_arguments, check_report, write_report
+from tfsp_sklearn.cli.table import as_json, as_text, check_plot_file, note_known_subjects, save_plot
 from tfsp_sklearn.cli.terminal import show
-from tfsp_sklearn.decoders import list_decoders, make_decoder
+from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
 from tfsp_sklearn.evaluation.scoring import overall
 
-_PHYSIONET_FILE = re.compile(r"S(\d{3})R\d\d", re.IGNORECASE)
 _EXAMPLES = """examples:
   tfsp compare
   tfsp compare run1.edf run2.edf --events T1=left T2=right --tmin 0 --tmax 3
@@ -45,9 +42,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
     add_fold_arguments(parser)
 
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add("--json", action="store_true", help="print JSON instead of a table")
     add("--plot", type=Path, metavar="FILE", help="also save a chart, such as scores.png")
+    add_report_arguments(output)
 
 
 def check(options: Namespace, parser: ArgumentParser) -> None:
@@ -58,13 +57,14 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
+    check_report(options)
     if options.plot:
         check_plot_file(options.plot)
     with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
         source, X, y, metadata = sources.load_trials(options)
         names = options.decoders or list_decoders()
         table = compare(
-            {name: make_decoder(name, repair=options.repair) for name in names},
+            {name: chosen_decoder(options, name) for name in names},
             X,
             y,
             cv=chosen_cv(options, len(y)),
@@ -77,26 +77,15 @@ def run(options: Namespace) -> None:
         reasons = overall(table)["note"].drop_duplicates()
         listed = " ".join(f"{name}: {reason}" for name, reason in reasons.iloc[:3].items())
         raise ValueError(f"No decoder applies to these trials. {listed}")
-    _note_known_subjects(table, metadata)
+    note_known_subjects(table, metadata)
     if options.json:
         show(as_json(table, source, X, y, options))
     else:
         show(as_text(table, source, X, y, metadata, options))
     if options.plot:
         save_plot(table, options.plot)
-
-
-def _note_known_subjects(table: pd.DataFrame, metadata: pd.DataFrame) -> None:
-    """Say so if ``pretrained`` was scored on the people that it was learned from."""
-    files = (Path(str(file)).name for file in metadata["file"].unique())
-    numbers = {int(found[1]) for file in files if (found := _PHYSIONET_FILE.search(file))}
-    scored = (table.index.get_level_values("decoder") == "pretrained") & table["accuracy"].notna()
-    if scored.any() and (known := sorted(numbers & set(shipped_subjects()))):
-        note = (
-            f"Its population was learned from PhysioNet subject{'s' * (len(known) > 1)} "
-            f"{', '.join(map(str, known))}, so this score is no test of it, and may flatter it."
-        )
-        table.loc[scored, "note"] = (table.loc[scored, "note"] + " " + note).str.strip()
+    if options.report:
+        write_report(options, source, X, y, metadata, table)
 
 
 def _decoders(text: str) -> list[str]:

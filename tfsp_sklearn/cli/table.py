@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from argparse import Namespace
 from pathlib import Path
 from textwrap import fill
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tfsp_sklearn.classifiers.transfer.population import shipped_subjects
 from tfsp_sklearn.cli.terminal import safe
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.evaluation.origins import MEAN, read_origins
@@ -26,6 +28,7 @@ LEGEND = (
     "corrected for their number, finds the decoder worse than the most accurate."
 )
 _WIDTH = 100
+_PHYSIONET_FILE = re.compile(r"S(\d{3})R\d\d", re.IGNORECASE)
 
 
 def as_json(
@@ -189,6 +192,25 @@ def cells(row: Any, rank: int) -> tuple[str, ...]:
     )
 
 
+def known_subjects(metadata: pd.DataFrame) -> str:
+    """A word of caution if ``pretrained`` was learned from these files' people; else nothing."""
+    files = (Path(str(file)).name for file in metadata["file"].unique())
+    numbers = {int(found[1]) for file in files if (found := _PHYSIONET_FILE.search(file))}
+    if not numbers or not (known := sorted(numbers & set(shipped_subjects()))):
+        return ""
+    return (
+        f"Its population was learned from PhysioNet subject{'s' * (len(known) > 1)} "
+        f"{', '.join(map(str, known))}, so this score is no test of it, and may flatter it."
+    )
+
+
+def note_known_subjects(table: pd.DataFrame, metadata: pd.DataFrame) -> None:
+    """Add `known_subjects` to the notes of ``pretrained``, in place."""
+    scored = (table.index.get_level_values("decoder") == "pretrained") & table["accuracy"].notna()
+    if scored.any() and (caution := known_subjects(metadata)):
+        table.loc[scored, "note"] = (table.loc[scored, "note"] + " " + caution).str.strip()
+
+
 def check_plot_file(file: Path) -> None:
     """Refuse, before any work is done, a file that the chart could not be saved to."""
     from matplotlib.backend_bases import FigureCanvasBase
@@ -213,7 +235,6 @@ def save_plot(table: pd.DataFrame, file: Path) -> None:
 
     from tfsp_sklearn.viz.comparison import chart_size, plot_comparison
 
-    table = overall(table)
     figure = Figure(figsize=chart_size(table), layout="constrained")
-    plot_comparison(table, chance=table["chance"].max(), ax=figure.subplots())
+    plot_comparison(table, ax=figure.subplots())
     figure.savefig(file, dpi=150)

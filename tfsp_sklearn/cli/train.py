@@ -13,10 +13,9 @@ import pandas as pd
 from sklearn.utils.validation import has_fit_parameter
 
 from tfsp_sklearn.cli import sources
-from tfsp_sklearn.cli.compare import _note_known_subjects as note_known_subjects
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
 from tfsp_sklearn.cli.saved import Recipe, check_output, save_decoder
-from tfsp_sklearn.cli.table import header
+from tfsp_sklearn.cli.table import header, note_known_subjects
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.core.labelled import LabelledArray
