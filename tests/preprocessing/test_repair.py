@@ -4,12 +4,14 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 from tests.support import as_epochs, assert_same_scores, relabel
 from tfsp_sklearn import ArtefactRepair, BandFilter, Coords, LabelledArray, make_decoder
 from tfsp_sklearn.core.electrodes import template_montage
 from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
+from tfsp_sklearn.preprocessing.repair.stream import Bands
 
 NAMES = tuple(row + place for row in ("FC", "C", "CP") for place in "31z24")
 C3, C4 = NAMES.index("C3"), NAMES.index("C4")
@@ -53,6 +55,15 @@ def rhythms(data):
 def error(repaired, clean):
     """Power of the difference in the rhythms, as a share of theirs."""
     return np.mean(rhythms(repaired - clean) ** 2) / np.mean(rhythms(clean) ** 2)
+
+
+def test_the_bands_are_their_filters():
+    bands = Bands(128.0)
+    broad = signal.lfilter([1, -1], [1, bands.pull - 1], TEST - TEST[..., :1])
+    high = signal.lfilter([1, -1], [1, bands.pull - 1], broad)
+    expected = [broad, signal.lfilter(*signal.butter(2, 36, fs=128), high)]
+    chunks = [bands(chunk) for chunk in np.split(np.array(TEST), [1, 100], axis=-1)]
+    assert_allclose(np.concatenate(chunks, axis=-1), expected, atol=1e-9 * SIZE)
 
 
 @both_forms

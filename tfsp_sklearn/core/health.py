@@ -91,9 +91,12 @@ def beyond_repair(data: np.ndarray, health: np.ndarray, sfreq: float | None) -> 
     lost = np.ones(len(data), bool)
     for quarter in np.array_split(data, 4, axis=-1):
         flat, noisy, _ = judge(quarter, health, sfreq)
-        if noisy.any():  # what all channels share, as from a loose reference, can be taken out
+        # What all channels share, as from a loose reference, can be taken out.
+        if np.mean(flat | noisy, axis=1).max() > 0.5:
             noisy &= judge(quarter - np.median(quarter, axis=1, keepdims=True), health, sfreq)[1]
         lost &= np.mean(flat | noisy, axis=1) > 0.5
+        if not lost.any():
+            break
     return lost
 
 
@@ -212,8 +215,8 @@ class HealthMonitor:
             tuple(self._names[c] for c in np.flatnonzero(faults)) for faults in (flat, noisy)
         )
         bad = (flat | noisy)[0]
-        if self._step._repairs and bad.any():
-            bad = bad & beyond_repair(stretch, self._step.health_, self._sfreq)
+        if self._step._repairs:
+            bad &= bad.mean() > 0.5 and beyond_repair(stretch, self._step.health_, self._sfreq)[0]
         new = bad & (now - self._last_bad > self._recent.length)
         self._last_bad[bad] = now
         if self._warn and new.any():

@@ -1,5 +1,6 @@
 """Repair sample by sample: remedies renewed on a grid, and a limiter for what they miss."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from tfsp_sklearn.preprocessing.repair.model import CleanSignal
 WINDOW, MOMENT = 0.5, 0.06  # seconds
 _HOP = 0.1  # seconds from one diagnosis to the next
 _BAND = (6.0, 36.0)  # hertz
+_UNDERFLOW = 1e-100  # a dead channel's filters decay towards numbers that are slow to compute with
 _RETURN = 0.5  # seconds in which a repaired channel goes back to its own offset
 
 
@@ -22,26 +24,47 @@ def n_samples(seconds: float, sfreq: float) -> int:
     return max(1, round(seconds * sfreq))
 
 
+@cache
+def _low_pass(sfreq: float) -> np.ndarray:
+    if sfreq < 2.25 * _BAND[1]:
+        return np.array([1.0, 0.0, 0.0, 1.0, 0.0, 0.0])
+    return signal.butter(2, _BAND[1], fs=sfreq, output="sos")[0]
+
+
+@kernel
+def _split(chunk: np.ndarray, states: np.ndarray, pull: float, sos: np.ndarray) -> np.ndarray:
+    """One first-order high-pass, then another and a low-pass; SciPy's checks would cost more."""
+    out = np.zeros((2, *chunk.shape))
+    for trial in range(chunk.shape[0]):
+        for channel in range(chunk.shape[1]):
+            drift, rest, first, second = states[trial, channel]
+            for time in range(chunk.shape[2]):
+                broad = chunk[trial, channel, time] - drift
+                high = broad - rest
+                in_band = sos[0] * high + first
+                drift, rest = drift + pull * broad, rest + pull * high
+                first = sos[1] * high - sos[4] * in_band + second
+                second = sos[2] * high - sos[5] * in_band
+                if abs(broad) + abs(in_band) > _UNDERFLOW:
+                    out[0, trial, channel, time], out[1, trial, channel, time] = broad, in_band
+            states[trial, channel] = drift, rest, first, second
+    return out
+
+
 class Bands:
     """Splits chunks into the signal without its drift, and the band of the rhythms in that."""
 
     def __init__(self, sfreq: float) -> None:
         #: The share of a sample by which the drift follows it.
         self.pull = 1 - np.exp(-2 * np.pi * _BAND[0] / sfreq)
-        high_pass = np.array([[1.0, -1.0, 0.0, 1.0, self.pull - 1, 0.0]])
-        self._filters = [high_pass, high_pass]
-        if _BAND[1] < 0.45 * sfreq:
-            low_pass = signal.butter(2, _BAND[1], fs=sfreq, output="sos")
-            self._filters[1] = np.vstack([high_pass, low_pass])
-        self._baseline = Baseline()
-        self._states: list[np.ndarray] = []
+        self._sos, self._baseline = _low_pass(sfreq), Baseline()
+        self._states: np.ndarray | None = None
 
-    def __call__(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        states = self._states or [np.zeros((len(f), *chunk.shape[:2], 2)) for f in self._filters]
-        broad, first = signal.sosfilt(self._filters[0], self._baseline(chunk), zi=states[0])
-        in_band, second = signal.sosfilt(self._filters[1], broad, zi=states[1])
-        self._states = [first, second]
-        return broad, in_band
+    def __call__(self, chunk: np.ndarray) -> np.ndarray:
+        if self._states is None:
+            self._states = np.zeros((*chunk.shape[:2], 4))
+        signals = np.ascontiguousarray(self._baseline(chunk))
+        return _split(signals, self._states, self.pull, self._sos)
 
 
 @kernel
@@ -90,7 +113,7 @@ class RepairStream:
 
         changes = np.zeros(chunk.shape)
         due = {*range(first_on_grid(start, self._hop), n_times, self._hop)}
-        if self._causal:  # an electrode that is loose from the start need not wait a whole hop
+        if self._causal and start < self._hop:  # an electrode may be loose from the start
             due |= {t - start for t in self._hop // np.array([8, 4, 2]) if 0 <= t - start < n_times}
         for first, stop in pairwise(sorted({0, *due, n_times})):
             if first in due:
