@@ -102,7 +102,7 @@ def accuracies(
         arms = {"plain": X[train], "repair": repair.fit_transform(X[train])}
         decoders = {
             (name, arm): make_decoder(name, causal=causal).fit(trials, y[train])
-            for name in DECODERS
+            for name in DECODERS[: 1 if causal else None]
             for arm, trials in arms.items()
         }
         for case, trials in tests.items():
@@ -112,10 +112,10 @@ def accuracies(
                     yield case, name, arm, decoder.score(arms[arm], y[test])
 
 
-def injected(subjects: list[int], causal: bool, everywhere: bool) -> None:
+def injected(subjects: list[int], causal: bool) -> None:
     rows = []
     for seed, (X, y) in zip(subjects, motor_strip(subjects), strict=True):
-        faults = AT_C3 | EVERYWHERE if everywhere else AT_C3
+        faults = AT_C3 if causal else AT_C3 | EVERYWHERE
         tests = {"clean": X} | {case: spoil(X, fault, seed) for case, fault in faults.items()}
         rows += accuracies(X, y, tests, causal)
         for case, fault in BURSTS.items():
@@ -125,7 +125,7 @@ def injected(subjects: list[int], causal: bool, everywhere: bool) -> None:
         "accuracy", "case", ["decoder", "arm"], sort=False
     )
     show(f"Accuracy, {len(subjects)} subjects, causal={causal}", table.dropna())
-    if everywhere:
+    if not causal:
         repaired = table["fusion", "repair"][list(EVERYWHERE)].to_numpy().reshape(2, -1)
         losses = table.loc["clean", ("fusion", "plain")] - repaired
         show(
@@ -187,9 +187,9 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", SignalWarning)
     if "injected" in options.parts:
-        injected(options.subjects, causal=False, everywhere=True)
+        injected(options.subjects, causal=False)
     if "causal" in options.parts:
-        injected(options.subjects, causal=True, everywhere=False)
+        injected(options.subjects, causal=True)
     if "real" in options.parts:
         real_artefacts()
     if "warnings" in options.parts:
