@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from all_decoders import BETWEEN_PEOPLE
 from common import Recording, graz, machine
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
@@ -118,7 +119,9 @@ def held_out_peak(decoder: Pipeline, train: Recording) -> tuple[float, int]:
 
 def causal_candidates() -> Iterator[tuple[str, Pipeline, tuple[float, float]]]:
     """Each decoder with its defaults; and fusion, which leads on the training set, on a grid."""
-    for start, name in product(STARTS, list_decoders(causal=True)):
+    # Those that learn from other people have a benchmark of their own, and are not tuned here.
+    names = [name for name in list_decoders(causal=True) if name not in BETWEEN_PEOPLE]
+    for start, name in product(STARTS, names):
         for variant in ("", AMPLITUDE) if name.startswith("doi-") else ("",):
             decoder = make_decoder(name, causal=True).set_params(**VARIANTS[variant])
             yield f"{name}{variant}, {start:g}-9 s", decoder, (start, 9.0)
