@@ -108,7 +108,7 @@ def test_the_page_is_whole_and_names_stay_text(command, tmp_path, capsys):
     ("cv", "fitted"), [("2", "all 20 trials of subject"), ("subjects", "all 40")]
 )
 def test_the_page_of_several_subjects(cv, fitted, gazing, tmp_path, monkeypatch):
-    metadata = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20)})
+    metadata = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20), "file": "two.npz"})
     monkeypatch.setattr(
         "tfsp_sklearn.cli.sources.load_trials", lambda _: ("two", *gazing, metadata)
     )

@@ -13,8 +13,15 @@ from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.findings import HEADINGS, LEGEND, cells, chosen_decoder, run_audit, summary
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
 from tfsp_sklearn.cli.report import add_report_arguments, check_report, write_report
-from tfsp_sklearn.cli.table import describe_data, finite_or_none, header, scheme
-from tfsp_sklearn.cli.terminal import safe, show
+from tfsp_sklearn.cli.table import (
+    describe_data,
+    finite_or_none,
+    header,
+    known_subjects,
+    note_known_subjects,
+    scheme,
+)
+from tfsp_sklearn.cli.terminal import safe, say, show
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
@@ -61,6 +68,8 @@ def run(options: Namespace) -> None:
     with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
         source, X, y, metadata = sources.load_trials(options)
         findings = run_audit(options, options.decoder, X, y, metadata)
+    if options.decoder == "pretrained" and (caveat := known_subjects(metadata)):
+        say("warning", f"pretrained: {caveat}")
     if options.json:
         show(_as_json(findings, source, X, y, options))
     else:
@@ -78,6 +87,7 @@ def run(options: Namespace) -> None:
                 progress=sys.stderr.isatty(),
                 random_state=options.seed,
             )
+        note_known_subjects(table, metadata)
         write_report(options, source, X, y, metadata, table, findings)
 
 

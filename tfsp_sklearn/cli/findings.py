@@ -62,7 +62,7 @@ def summary(findings: pd.DataFrame) -> str:
     untested = list(findings.index[findings["p_value"].isna()])
     words = [f"The audit finds: {', '.join(found)}." if found else "The audit finds no confound."]
     if "motor" in found:
-        words.append("The decoder's score cannot be put down to imagery.")
+        words.append("So the decoder's score may not be one of imagery.")
     elif found:
         words.append("So more than imagery gives the class away, and the decoder may use it.")
     if found and "motor" not in untested:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from tfsp_sklearn import viz
 from tfsp_sklearn.cli.page import Html, picture, tag
@@ -12,11 +13,10 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.viz.reading import NoSuchStepError
 
 
-def pictures(decoder: Any, X: LabelledArray, y: np.ndarray) -> list[Html]:
+def pictures(decoder: Pipeline, X: LabelledArray, y: np.ndarray) -> list[Html]:
     """The plots that suit the steps of ``decoder``, fitted on ``X``; one suits every decoder."""
     n_classes = len(np.unique(y))
     plots: dict[str, tuple[Callable[..., object], tuple[int, int]]] = {
-        "What it repaired first.": (partial(viz.plot_repairs, X=X), (1, 1)),
         "When, and in which band, it tells the classes apart.": (viz.plot_relevance, (1, 1)),
         "Where it does so.": (viz.plot_relevance_scalp, (1, 1)),
         "Each class's template. Imagery is blue over the hemisphere opposite the hand.": (
@@ -42,6 +42,9 @@ def pictures(decoder: Any, X: LabelledArray, y: np.ndarray) -> list[Html]:
             continue
         except ValueError as error:  # such as trials too short for a spectrum; the rest is of use
             found.append(tag("p", f"One picture could not be drawn. {error}"))
+    if "repair" in decoder.named_steps:
+        draw = partial(_draw, partial(viz.plot_repairs, X=X), decoder, (1, 1))
+        found.insert(0, picture(draw, (9, 1.4 + 0.16 * X.shape[1]), "What it repaired first."))
     return found
 
 

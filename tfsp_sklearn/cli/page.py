@@ -42,7 +42,7 @@ def tag(name: str, /, *children: object, **attributes: str) -> Html:
     """An element; ``class_`` stands for ``class``."""
     pairs = "".join(f' {k.rstrip("_")}="{escape(safe(v))}"' for k, v in attributes.items() if v)
     inside = "".join(each if isinstance(each, Html) else escape(safe(each)) for each in children)
-    return Html(f"<{name}{pairs}>" + ("" if name in ("img", "meta") else f"{inside}</{name}>\n"))
+    return Html(f"<{name}{pairs}>" + ("" if name in ("img", "meta") else f"{inside}</{name}>"))
 
 
 def grid(
@@ -95,4 +95,4 @@ def document(title: str, *body: Html) -> str:
         tag("style", Html(_STYLE)),
     )
     page = tag("html", tag("head", *head), tag("body", tag("h1", title), *body), lang="en")
-    return f"<!DOCTYPE html>\n{page}"
+    return f"<!DOCTYPE html>\n{page}\n"

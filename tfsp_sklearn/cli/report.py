@@ -38,7 +38,8 @@ def add_report_arguments(group: Any) -> None:
         "--cue",
         type=float,
         metavar="SECONDS",
-        help="when the cue comes, for the audit and pretrained (default: 0, or --tmin if over 1; Graz: 3)",
+        help="when the cue comes, for the audit and pretrained (default: 0, or --tmin if that is "
+        "over 1; Graz: 3)",
     )
 
 
