@@ -111,6 +111,14 @@ def test_a_recording_with_one_of_the_classes(runs, tmp_path, file, capsys):
     assert list(predicted(capsys, file, lefts)["label"]) == ["left"] * 20
 
 
+def test_training_trials_are_no_test(runs, file, capsys):
+    assert tfsp("train", runs[0], *OPTIONS, *QUICK, "-o", file) == 0
+    assert tfsp("predict", file, runs[1]) == 0
+    assert not capsys.readouterr().err
+    assert tfsp("predict", file, runs[1], runs[0]) == 0
+    assert "trained on 20 of these 40 trials" in capsys.readouterr().err
+
+
 def test_a_decoder_saved_from_python(runs, file, capsys):
     decoder = make_decoder("tfsp").fit(*read_trials(runs[0], **CUT))
     joblib.dump(decoder, file)

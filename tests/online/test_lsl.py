@@ -12,11 +12,7 @@ from tfsp_sklearn import make_decoder, run_lsl
 from tfsp_sklearn.datasets import make_motor_imagery
 
 ROOT = Path(__file__).parents[2]
-GROUPS = [
-    ["tests/online/lsl_cases.py", "-k", "stream or source"],
-    ["tests/online/lsl_cases.py", "-k", "not (stream or source)"],
-    ["tests/cli/run_cases.py"],
-]
+CASES = ["tests/online/lsl_cases.py", "tests/cli/run_cases.py"]
 WITH_LOOPBACK = ["sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
 
@@ -37,15 +33,15 @@ def decoder():
 
 @pytest.mark.namespace
 def test_over_loopback(isolated):
-    """The cases mostly wait, so their groups run side by side, each in its own namespace."""
+    """The cases mostly wait, so their files run side by side, each in its own namespace."""
     pytest_run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
 
-    def run(group):
-        command = [*isolated, *pytest_run, "-p", "tests.online.loopback", *group]
+    def run(file):
+        command = [*isolated, *pytest_run, "-p", "tests.online.loopback", file]
         return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=400)
 
-    with ThreadPoolExecutor(len(GROUPS)) as pool:
-        results = list(pool.map(run, GROUPS))
+    with ThreadPoolExecutor(len(CASES)) as pool:
+        results = list(pool.map(run, CASES))
     assert not any(result.returncode for result in results), "\n".join(
         result.stdout + result.stderr for result in results
     )

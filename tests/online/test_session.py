@@ -1,5 +1,6 @@
 """What amplifiers and stimulus programs do, without LSL. ``lsl_cases.py`` has it with LSL."""
 
+import copy
 import itertools
 import time
 from dataclasses import replace
@@ -24,9 +25,10 @@ from tests.online.rig import (
     training,
 )
 from tests.support import assert_same_scores, relabel
-from tfsp_sklearn import StreamDecoder, cursor_path, make_decoder
+from tfsp_sklearn import Coords, EarlyDecision, StreamDecoder, cursor_path, make_decoder
 from tfsp_sklearn.online.cursor import LiveCursor
 from tfsp_sklearn.online.intake import Header
+from tfsp_sklearn.online.warmup import warm_up
 
 FIRSTS = (100, 700, 1300)
 
@@ -86,6 +88,12 @@ class TestUnits:
         signal[:, :75] = 0
         with pytest.warns(UserWarning, match="scale=1e-06"):
             assert_decides(play(chunks(signal), cues_at(FIRSTS))[1], FIRSTS)
+
+    def test_a_decoder_that_has_not_kept_its_amplitude_asks_for_scale(self):
+        decoder = copy.deepcopy(fitted("tfsp"))
+        del decoder[0].amplitude_, decoder[0].health_
+        with pytest.warns(UserWarning, match="Set scale.*1e-06 if they were in volts"):
+            play(chunks(1e6 * SIGNAL, header=in_unit("uV")), cues_at(FIRSTS), decoder)
 
     def test_a_given_scale_overrules_the_stream(self):
         pulls = chunks(50 * SIGNAL, header=in_unit("microvolts"))
@@ -210,6 +218,34 @@ class TestCues:
         header = Header("amp", 4, SFREQ, (*EEG.ch_names, "TRIGGER"), kind="EEG")
         pulls = chunks(np.vstack([SIGNAL, trigger]), header=header)
         assert_decides(play(pulls, Played(pulls))[1], FIRSTS)
+
+
+class TestOtherDecoders:
+    def test_early_decisions_are_those_of_decide(self):
+        early = EarlyDecision(make_decoder("tfsp", causal=True), 0.45, cv=2).fit(*training())
+        firsts = LENGTH * np.arange(4)
+        trials = play(chunks(), cues_at(firsts), early)[1]
+        sure = [next((s.time for s in trial.decisions if s.scores), np.nan) for trial in trials]
+        assert np.isfinite(sure).any()
+        np.testing.assert_allclose(sure, early.decide(training()[0][:4])[1])
+
+    def test_what_a_decoder_learns_from_a_trial_reaches_the_next(self):
+        decoder = make_decoder("pretrained", causal=True).fit(training()[0])
+        stream, expected = StreamDecoder(decoder), []
+        for first in FIRSTS:
+            stream.start_trial()
+            expected.append(stream.push(SIGNAL[:, first : first + LENGTH])[1])
+        live = scores_of(play(chunks(), cues_at(FIRSTS), decoder)[1])
+        assert_same_scores(live, np.array(expected))
+        assert not np.allclose(live[1:], courses(FIRSTS, decoder)[1][1:])
+
+    def test_a_warm_up_avoids_nan(self):
+        X, span = warm_up(Played(spoiled(400)), Coords(ch_names=("C4", "C3")), 8, 2)
+        assert (X.shape, X.sfreq, span[0]) == ((10, 2, LENGTH), SFREQ, STAMPS[0])
+        assert np.isfinite(X).all()
+        np.testing.assert_array_equal(X[0], SIGNAL[[2, 0], :LENGTH])
+        with pytest.raises(ValueError, match=r"channel C4.*--channels"):
+            warm_up(Played(spoiled(slice(None))), Coords(ch_names=("C3", "C4")), 8, 2)
 
 
 class TestCursor:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import sys
+import warnings
 from argparse import ArgumentParser, Namespace
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.cli import sources
-from tfsp_sklearn.cli.saved import Recipe, check_output, load_decoder, write_whole
+from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, load_decoder, write_whole
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.labelled import LabelledArray
@@ -55,6 +56,12 @@ def run(options: Namespace) -> None:
         _read_as_in_training(options, decoder, recipe)
         _, X, y, metadata = sources.load_trials(options, for_training=False)
         rows = _rows(decoder, X, y, metadata)
+    if n_known := int(np.isin(digests_of(X), recipe.digests).sum()):
+        warnings.warn(
+            f"The decoder was trained on {n_known} of these {len(X)} trials, so they are no test "
+            "of it. Go by other recordings, or by the score that 'tfsp train' printed.",
+            stacklevel=2,
+        )
     summary = _summary(rows, fitted_steps(decoder)[-1].classes_)
     if options.output:
         content = as_csv(rows).encode()
@@ -86,13 +93,15 @@ def _rows(decoder: Any, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame)
     rows = metadata[["file", "onset"]].reset_index(drop=True).assign(label=y)
     rows.insert(0, "trial", rows.index)
     rows["predicted"] = decoder.predict(X).astype(str)
-    scores = continuous_output(decoder, X)
+    with warnings.catch_warnings(action="ignore"):  # predict has given them
+        scores = continuous_output(decoder, X)
+        times = decoder.decide(X)[1] if hasattr(decoder, "decide") else None
     if scores is not None and scores.ndim == 1:
         rows["score"] = scores
     elif scores is not None:
         rows[[f"score {label}" for label in fitted_steps(decoder)[-1].classes_]] = scores
-    if hasattr(decoder, "decide"):
-        rows["sure at"] = decoder.decide(X)[1]
+    if times is not None:
+        rows["sure at"] = times
     return rows
 
 

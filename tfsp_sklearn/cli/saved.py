@@ -3,6 +3,7 @@
 Such a file is the fitted estimator itself, with one more attribute of built-in types: ``recipe_``.
 """
 
+import hashlib
 import os
 import uuid
 import warnings
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import joblib
+import numpy as np
 
 from tfsp_sklearn.cli.table import check_writable
 from tfsp_sklearn.online.chain import check_classifies, fitted_steps
@@ -28,6 +30,12 @@ class Recipe:
     band: tuple[float, float] | None = None  # be it filtered in reading or by the decoder
     positions: dict[str, Any] | None = None  # in place of a montage's file, which may move
     cursor_gain: float | None = None
+    digests: list[str] = field(default_factory=list)  # of the training trials
+
+
+def digests_of(X: np.ndarray) -> list[str]:
+    """A short text for each trial, by which it is known again."""
+    return [hashlib.blake2b(trial.tobytes(), digest_size=8).hexdigest() for trial in np.asarray(X)]
 
 
 def save_decoder(decoder: Any, recipe: Recipe, path: Path, *, force: bool) -> None:

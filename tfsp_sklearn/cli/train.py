@@ -14,7 +14,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
-from tfsp_sklearn.cli.saved import Recipe, check_output, save_decoder
+from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, save_decoder
 from tfsp_sklearn.cli.table import header, note_known_subjects
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.health import SignalWarning
@@ -140,7 +140,8 @@ def _recipe(decoder: Any, X: LabelledArray, options: Namespace, keywords: dict[s
         for name, value in keywords.items()
         if value is not None and name not in _NOT_REMEMBERED
     }
-    return Recipe(options.decoder, reading, options.band and tuple(options.band), positions, gain)
+    band = options.band and tuple(options.band)
+    return Recipe(options.decoder, reading, band, positions, gain, digests_of(X))
 
 
 def _description(decoder: Any, X: LabelledArray, options: Namespace) -> str:
