@@ -54,6 +54,7 @@ def test_short_trials_get_closer_moves():
         ({"X_train": np.zeros_like(TRAIN)}, "no gain"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The signal is far flatter")
 def test_bad_arguments(decoder, arguments, message):
     with pytest.raises(ValueError, match=message):
         cursor_path(decoder, TEST, **arguments)

@@ -35,6 +35,7 @@ STAMPS = {
     "each sample jitters": lambda rng: EVEN + rng.normal(0, 0.003, N),
     "each chunk jitters": lambda rng: EVEN + rng.exponential(0.005, N // 25).repeat(25),
     "bursts": lambda rng: EVEN[11::12].repeat(12) + rng.uniform(0, 0.004, N // 12).repeat(12),
+    "slow chunks": lambda rng: EVEN + rng.uniform(0.002, 0.007, N // 25).cumsum().repeat(25),
     "stall": stalled,
 }
 
@@ -59,6 +60,7 @@ def test_a_steady_stream_never_waits():
         ("each sample jitters", 25),
         ("each chunk jitters", 50),
         ("bursts", 48),
+        ("slow chunks", 10),
     ],
 )
 @pytest.mark.parametrize("seed", range(5))
@@ -70,3 +72,10 @@ def test_every_drop_gets_a_blank_in_its_place(kind, n_dropped, seed):
         out, _ = passed(STAMPS[kind](rng), seed, kept)
     assert len(caught) == 4
     np.testing.assert_array_equal(out, np.insert(1.0 * kept, np.searchsorted(kept, starts), np.nan))
+
+
+def test_frequent_drops_do_not_pass_for_a_slow_clock():
+    kept = np.flatnonzero(np.arange(N) % 50 != 25)
+    with pytest.warns(UserWarning, match="dropped 1 sample") as caught:
+        passed(EVEN, 0, kept)
+    assert len(caught) == N // 50

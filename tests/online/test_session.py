@@ -26,6 +26,7 @@ from tests.online.rig import (
 )
 from tests.support import assert_same_scores, relabel
 from tfsp_sklearn import Coords, EarlyDecision, StreamDecoder, cursor_path, make_decoder
+from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.online.cursor import LiveCursor
 from tfsp_sklearn.online.intake import Header
 from tfsp_sklearn.online.warmup import warm_up
@@ -91,7 +92,9 @@ class TestUnits:
 
     def test_a_decoder_that_has_not_kept_its_amplitude_asks_for_scale(self):
         decoder = copy.deepcopy(fitted("tfsp"))
-        del decoder[0].amplitude_, decoder[0].health_
+        for _, step in decoder.steps:
+            vars(step).pop("amplitude_", None)
+        decoder[0].health_ = None
         with pytest.warns(UserWarning, match="Set scale.*1e-06 if they were in volts"):
             play(chunks(1e6 * SIGNAL, header=in_unit("uV")), cues_at(FIRSTS), decoder)
 
@@ -222,12 +225,13 @@ class TestCues:
 
 class TestOtherDecoders:
     def test_early_decisions_are_those_of_decide(self):
-        early = EarlyDecision(make_decoder("tfsp", causal=True), 0.45, cv=2).fit(*training())
+        X, y = make_motor_imagery(40, ch_names=EEG.ch_names, duration=2, erd=0.9, random_state=0)
+        early = EarlyDecision(make_decoder("fusion", causal=True), 0.3, cv=2).fit(X, y)
         firsts = LENGTH * np.arange(4)
-        trials = play(chunks(), cues_at(firsts), early)[1]
+        trials = play(chunks(np.hstack(X[:8])), cues_at(firsts), early)[1]
         sure = [next((s.time for s in trial.decisions if s.scores), np.nan) for trial in trials]
         assert np.isfinite(sure).any()
-        np.testing.assert_allclose(sure, early.decide(training()[0][:4])[1])
+        np.testing.assert_allclose(sure, early.decide(X[:4])[1])
 
     def test_what_a_decoder_learns_from_a_trial_reaches_the_next(self):
         decoder = make_decoder("pretrained", causal=True).fit(training()[0])

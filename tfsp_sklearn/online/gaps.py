@@ -10,6 +10,8 @@ import numpy as np
 
 _LEAST_STEP = 0.002  # seconds; LSL's clock correction moves stamps by less
 _JITTER_MARGIN = 2.0
+_SLOWEST = 0.1  # share by which a source may run under its stated rate
+_FEWEST_CHUNKS = 2.0  # a second
 _MEMORY = 5.0  # seconds of stamps from which the jitter is judged
 _PATIENCE = 1.0  # seconds of signal that a lag has to come down again
 _FIRST_IMPRESSION = 3.0  # seconds of signal before the jitter counts as known
@@ -44,8 +46,7 @@ class GapMarker:
             if at < first:
                 continue
             end = max(at + self._count(_PATIENCE), self._count(_FIRST_IMPRESSION))
-            around = lags[max(0, at - self._count(_MEMORY)) : end]
-            jitter = (np.maximum.accumulate(around) - around).max()
+            jitter = self._jitter(lags[max(0, at - self._count(_MEMORY)) : end])
             if lags[at:end].min() - lags[at - 1] <= max(least, _JITTER_MARGIN * jitter):
                 continue
             if end > len(stamps) and not flush:
@@ -62,6 +63,16 @@ class GapMarker:
             np.insert(passed, gaps, np.nan, axis=1),
             np.insert(stamps, gaps, stamps[gaps] - 1 / self._sfreq),
         )
+
+    def _jitter(self, lags: np.ndarray) -> float:
+        """How far the lag moves with no sample dropped, in seconds."""
+        fall = (np.maximum.accumulate(lags) - lags).max()
+        # A slow source falls behind with each chunk, and unlike a drop, not by whole samples.
+        steps, seconds = np.diff(lags) * self._sfreq, len(lags) / self._sfreq
+        creeps = steps[(steps > 0) & (np.abs(steps - np.rint(steps)) > 0.01)] / self._sfreq
+        if len(creeps) < max(1, _FEWEST_CHUNKS * seconds):
+            return fall
+        return max(fall, min(np.quantile(creeps, 0.9), _SLOWEST * seconds / len(creeps)))
 
     def _count(self, seconds: float) -> int:
         return max(1, round(seconds * self._sfreq))
