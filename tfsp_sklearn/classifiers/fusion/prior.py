@@ -26,9 +26,9 @@ from tfsp_sklearn.classifiers.fusion.regression import Hyperprior
 _KINDS = np.array([-1.5, -1.8, -2.8, -2.3])
 _OPPOSED = 2.0  # of features that change sign with the hemispheres; minus that of those that don't
 _STEADY = 0.7  # of an atom that lasts the whole trial
-_FAST = 0.8  # of atoms above _BETA, where the rhythms are weaker than the tilt expects
+_FAST = 0.4  # of atoms above _BETA, where the rhythms are weaker than the tilt expects
 _SCORES = np.array([0.5, 0.0])  # of the gain on earlier weights: on all, and on one atom's part
-_UNSHARED = -0.5  # of all patterns, once earlier weights explain what people share
+_UNSHARED = -1.5  # of all patterns, once earlier weights explain what people share
 _SPREAD, _PARITY_SPREAD, _SCORES_SPREAD = 0.7, 1.25, 1.0  # deviations of the log variances
 _BETA = 20.0  # hertz
 _WINDOWS_PER_ATOM = 2.5
@@ -143,12 +143,14 @@ def _patterns(
     apart[np.isinf(apart)] = _COHERENCY_REACH
     basis = change @ sparse.diags_array(np.exp(-apart / _COHERENCY_REACH * (kinds > 0)))
     sources = nearness(places, _SOURCE_REACH) * motor_proximity(places) ** 2
-    if not sources.any():
+    # Where both hemispheres gain or lose power together, it is as likely muscle or arousal.
+    kept = np.flatnonzero(parities[:n_channels] < 1)
+    if not sources.any() or not len(kept):
         return basis.tocsr(), kinds, parities
-    motor = sparse.csr_array(change[:n_channels, :n_channels] @ sources)
-    motor.resize(n_channels, len(kinds))
+    motor = sparse.csr_array(change[kept][:, :n_channels] @ sources)
+    motor.resize(len(kept), len(kinds))
     return (
         sparse.vstack([basis, motor], format="csr"),
-        np.r_[kinds, np.full(n_channels, len(_KINDS) - 1)],
-        np.r_[parities, parities[:n_channels]],
+        np.r_[kinds, np.full(len(kept), len(_KINDS) - 1)],
+        np.r_[parities, parities[kept]],
     )

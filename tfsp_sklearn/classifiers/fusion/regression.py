@@ -14,11 +14,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from tfsp_sklearn.core.targets import inner_folds
 
-_BATCH = 100  # trials; summing the evidence of batches keeps its cost linear
-_MOST_BATCHES = 10  # more would not change a score of variances
+_BATCH = 150  # trials; summing the evidence of batches keeps its cost linear
+_MOST_BATCHES = 6  # more would not change a score of variances
 _EVIDENCE_STEPS = 4  # further steps cost time and gain no accuracy
 _WIDEST_SHIFT = 8.0  # of a log variance, so that a wild line search cannot make the kernel singular
-_CAUTION = 2.0  # on the noise at the last solve: the evidence takes drift for signal
+_CAUTION = 3.0  # on the noise at the last solve: the evidence takes drift for signal
 _MOST_TRIALS_DIRECT = 1000  # beyond, an iterative solve keeps the cost linear
 _ITERATIVE_FOLDS = 3
 _FIRMNESS = 8.0  # precision of an earlier calibration's log slope and offsets

@@ -152,6 +152,12 @@ def population_model(
         kept, whole = (np.linalg.norm(each[first] - each[second]) for each in (coef, full))
         if kept < _LEAST_SHARE * whole:
             return None
+    # The whole head's power varies far more than the covariance can tell, so a change of it must
+    # count for as little as it did in the population.
+    powers = coef[..., : len(channels)]
+    powers += (full[..., : len(MOTOR_STRIP)].sum(axis=-1) - powers.sum(axis=-1))[..., None] / len(
+        channels
+    )
     coef = _overlaps(windows, population.windows) @ coef
     view["coef"] = np.einsum("ab,cbwf->cawf", _overlaps(bands, population.bands), coef)
     return Model(
