@@ -132,7 +132,7 @@ def _split(
     elif cv == "halves":
         splits = [np.split(np.arange(len(y)), [len(y) // 2])]
     elif cv == "leave-four-out":
-        splits = LeaveFourOut(stratified=True).split(y, y)
+        splits = LeaveFourOut(stratified=True).split(y, y, groups)
     else:
         splits = [(groups != group, groups == group) for group in np.unique(groups)]
         if len(splits) < 2:
