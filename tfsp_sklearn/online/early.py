@@ -42,7 +42,8 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
 
     On a stream, and in ``decision_course``, the scores are 0 until the trial is sure, and then stay
     as they were at that step. A sliding stream gives its scores at the steps that would pass as a
-    trial's last, and 0 at the others; its error rate is not controlled.
+    trial's last, and 0 at the others; its error rate is not controlled. A decoder that follows the
+    signal from trial to trial, as ``pretrained`` does, may stop at other steps than in ``decide``.
 
     Parameters
     ----------
