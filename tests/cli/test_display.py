@@ -49,7 +49,7 @@ def test_a_line_each_second_without_trials(capsys):
 def test_the_panel_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     monkeypatch.setattr("tfsp_sklearn.cli.display._FRAME", -1)
-    for name, value in {"TERM": "xterm", "COLUMNS": "60", "LINES": "24"}.items():
+    for name, value in {"TERM": "xterm", "COLUMNS": "60", "LINES": "12"}.items():
         monkeypatch.setenv(name, value)
     watch(SIGNAL, cues_at([100], "\x1b[2J"))
     out = capsys.readouterr().out

@@ -118,7 +118,7 @@ class Display:
             line += f", {self._n_right} of {self._n_labelled} right"
         return line
 
-    def _panel(self) -> list[str]:
+    def _panel(self, height: int) -> list[str]:
         latest, session = self._latest, self._session
         place = ""
         if latest and not session.stream.sliding:
@@ -132,8 +132,9 @@ class Display:
         if session.passed_over and not self._n_ended:
             lines.append(f"No cues:  {safe(', '.join(session.passed_over))}")
         if self._cursor:
-            at = round((HALF_SCREEN - self._cursor.height) * (_CURSOR_ROWS - 1))
-            rows = [f"{'':10}|{'###' if row == at else '':^7}|" for row in range(_CURSOR_ROWS)]
+            n_rows = max(1, min(_CURSOR_ROWS, height - len(lines) - 4))
+            at = round((HALF_SCREEN - self._cursor.height) * (n_rows - 1))
+            rows = [f"{'':10}|{'###' if row == at else '':^7}|" for row in range(n_rows)]
             lines += [
                 f"Cursor:   {self._cursor.height:+.2f}",
                 f"{'':10}+-------+ {self._classes[1]}",
@@ -143,7 +144,7 @@ class Display:
 
     def _draw(self) -> None:
         width, height = shutil.get_terminal_size()
-        lines = [line[: width - 1] for line in self._panel()[: max(2, height - 1)]]
+        lines = [line[: width - 1] for line in self._panel(height)[: max(2, height - 1)]]
         text = "\n".join(lines).encode("ascii", "replace").decode()  # so that no line wraps
         # Writing ends at the panel's top, where anything that liblsl prints does least harm.
         print(f"{_CLEAR_BELOW}{text}\r\x1b[{len(lines) - 1}A", end="", flush=True)
