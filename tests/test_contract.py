@@ -54,7 +54,7 @@ def scores(decoder, trials, y=Y):
 
 
 def needs_names(name):
-    return name.startswith("doi-")
+    return name.startswith("doi-") or name == "pretrained"
 
 
 class TestInputForms:
@@ -189,6 +189,7 @@ class TestAwkwardData:
             "components removed",
         ],
     )
+    @pytest.mark.filterwarnings("ignore::tfsp_sklearn.SignalWarning")
     def test_is_ordinary(self, name, kind):
         result = scores(for_arrays(name), damaged(kind))
         assert np.isfinite(result).all()
@@ -199,7 +200,7 @@ class TestAwkwardData:
 
     def test_more_channels_than_samples(self, name):
         data = np.random.default_rng(0).normal(size=(24, 110, 100))
-        names = ("C3", "C4", *(f"E{index}" for index in range(108)))
+        names = ("C3", "C4", *(f"EEG-{index}" for index in range(108)))
         result = scores(make_decoder(name, sfreq=100.0, ch_names=names), data, Y[:24])
         assert np.isfinite(result).all()
 

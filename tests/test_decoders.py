@@ -17,6 +17,7 @@ TEMPLATES = ["tfsp", "tfsp-pruned", "band-integral", "tfsp-arbitrated"]
 VOTES = ["vote-bpf", "vote-cwt", "vote-bwt", "vote-weighted"]
 IMAGERY = ["doi-hht", "doi-gabor", "doi-sign"]
 FISHER = ["fisher-lpc", "fisher-psd", "fisher-joint", "fisher-dwt"]
+BASELINES, OURS = ["csp-lda", "ts-lr"], ["fusion", "transfer", "pretrained"]
 TRANSFORMS = [
     tfsp.ConstantQEnvelopes,
     tfsp.MorletScalogram,
@@ -27,8 +28,8 @@ TRANSFORMS = [
 
 
 def test_the_names():
-    assert list_decoders() == [*TEMPLATES, *VOTES, *IMAGERY, *FISHER, "fusion"]
-    assert list_decoders(causal=True) == [*TEMPLATES, *VOTES, *IMAGERY, "fusion"]
+    assert list_decoders() == [*TEMPLATES, *VOTES, *IMAGERY, *FISHER, *BASELINES, *OURS]
+    assert list_decoders(causal=True) == [*TEMPLATES, *VOTES, *IMAGERY, *BASELINES, *OURS]
 
 
 @pytest.mark.parametrize("name", list_decoders())
@@ -55,6 +56,13 @@ def test_only_the_first_step_is_told_rate_names_and_start(name):
 def test_causal_reaches_every_step_that_has_it(name, causal):
     parameters = make_decoder(name, causal=causal).get_params()
     assert {value for key, value in parameters.items() if key.endswith("__causal")} == {causal}
+
+
+@pytest.mark.parametrize("name", list_decoders())
+def test_repair_comes_first_and_is_told_the_rate(name):
+    plain, repaired = (make_decoder(name, sfreq=160, repair=each) for each in (False, True))
+    assert list(repaired.named_steps) == ["repair", *plain.named_steps]
+    assert repaired[0].sfreq == 160
 
 
 @pytest.mark.parametrize("name", ["TFSP", "", None, ["tfsp"]])

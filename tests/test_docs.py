@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tfsp_sklearn.cli import parse
 
 import tfsp_sklearn
 from tfsp_sklearn import datasets, list_decoders, viz
+from tfsp_sklearn.cli import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

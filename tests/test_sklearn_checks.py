@@ -39,6 +39,7 @@ ESTIMATORS = [
     tfsp.DOIClassifier("rbf", cv=2),
     tfsp.DOIClassifier("sign"),
     tfsp.TFSPFusionClassifier((1.0, 4.0), sfreq=10.0),
+    tfsp.TFSPTransferClassifier((1.0, 4.0), sfreq=10.0),
     tfsp.Aligner(),
     tfsp.Aligner("riemann", band=(1.0, 4.0), sfreq=10.0),
     tfsp.CSPClassifier(),
@@ -64,6 +65,8 @@ def test_sklearn_check(estimator, check, monkeypatch):
 def test_every_public_estimator_is_checked():
     public = {getattr(tfsp, name) for name in tfsp.__all__}
     estimators = {cls for cls in public if isinstance(cls, type) and issubclass(cls, BaseEstimator)}
+    # No matrix of ten columns holds the rhythms of C3 and C4. The contract suite checks it.
+    estimators.remove(tfsp.TFSPPretrainedClassifier)
     assert estimators == {type(estimator) for estimator in ESTIMATORS}
 
 

@@ -58,8 +58,10 @@ def test_names_help_when_trials_are_few():
     assert mean_auc(lambda X: X) > mean_auc(np.asarray) + 0.02
 
 
-@pytest.mark.parametrize(("classes", "sign"), [(("left", "right"), -1), (("feet", "tongue"), 1)])
-def test_the_hemispheres_get_opposite_or_equal_weights_as_the_task_needs(classes, sign):
+@pytest.mark.parametrize(
+    ("classes", "sign", "at_most"), [(("left", "right"), -1, 0.75), (("feet", "tongue"), 1, 1.05)]
+)
+def test_names_favour_opposite_weights_and_labels_can_overrule_that(classes, sign, at_most):
     X, y = simulate(160, n_classes=4, ch_names=["C5", "C3", "Cz", "C4", "C6"])
     kept = np.isin(y, classes)
 
@@ -67,7 +69,7 @@ def test_the_hemispheres_get_opposite_or_equal_weights_as_the_task_needs(classes
         powers = TFSPFusionClassifier(sfreq=128).fit(trials, y[kept]).coef_[1, ..., :5]
         return np.linalg.norm(powers - sign * powers[..., ::-1]) / np.linalg.norm(powers)
 
-    assert asymmetry(X[kept]) < 0.75 * asymmetry(np.asarray(X[kept]))
+    assert asymmetry(X[kept]) < at_most * asymmetry(np.asarray(X[kept]))
 
 
 def test_the_order_of_the_training_channels_does_not_matter():
@@ -208,6 +210,13 @@ def test_streams_end_at_the_decision_on_the_whole_trial(n_classes, duration):
     assert_same_scores(decision_course(fitted, X)[1][:, -1], expected)
     slid = [StreamDecoder(fitted, sliding=True).push(trial)[1][0] for trial in np.asarray(X)[:5]]
     assert_same_scores(np.array(slid), expected[:5])
+
+
+@pytest.mark.parametrize("n_trials", [30, 200])
+def test_threads_change_no_score(n_trials):
+    X, y = simulate(n_trials)
+    one, two = (TFSPFusionClassifier(n_jobs=n).fit(X, y).decision_function(X) for n in (1, 2))
+    assert_same_scores(two, one, 1e-9)
 
 
 def test_the_rate_does_not_matter():

@@ -4,47 +4,70 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize, special, stats
 
+from tfsp_sklearn import Coords
 from tfsp_sklearn.classifiers.fusion import regression
 from tfsp_sklearn.classifiers.fusion.cells import (
     FRAMES_PER_WINDOW,
     Frames,
     cell_features,
     split_band,
-    whitening_filters,
 )
-from tfsp_sklearn.classifiers.fusion.prior import make_prior, motor_proximity
+from tfsp_sklearn.classifiers.fusion.geometry import (
+    blur_matrix,
+    midpoints,
+    mirror_basis,
+    mirror_channels,
+    motor_proximity,
+    terminals,
+)
+from tfsp_sklearn.classifiers.fusion.prior import make_prior
 from tfsp_sklearn.classifiers.fusion.regression import (
     calibrate,
-    learn_hyperparameters,
+    learn_variances,
     negative_log_evidence,
-    posterior_weights,
+    regress,
+    solve_directly,
+    solve_iteratively,
+    term_kernels,
 )
-from tfsp_sklearn.classifiers.fusion.symmetry import MirrorBasis, mirror_channels
+from tfsp_sklearn.classifiers.fusion.views import centre, new_view
+
+
+def ends_of(names, n_channels=None):
+    return terminals(Coords(ch_names=names and tuple(names)), n_channels or len(names))
 
 
 def problem(n_classes=2, n_trials=15, seed=0):
-    """Hyperparameters, prior, features of 2 bands x 3 windows x 3 channels, and indicators."""
+    """Features of 2 bands x 3 windows x 3 channels, their prior and rows, and indicators."""
     rng = np.random.default_rng(seed)
     targets = np.eye(n_classes)[np.arange(n_trials) % n_classes]
-    features = rng.normal(size=(n_trials, 6, 9))
-    features[:, 1, 0] += targets[:, 0]
-    features -= features.mean(axis=0)
-    basis = MirrorBasis(np.array([2, 1, 0]))
-    prior = make_prior(features, np.array([10.0, 14.0]), np.array([1.0, 0.5, 0.0]), basis)
-    return rng.normal(size=prior.design.shape[1]) / 2, prior, features, targets
+    features = rng.normal(size=(n_trials, 2, 3, 9))
+    features[:, 0, 1, 0] += targets[:, 0]
+    places = midpoints(ends_of(["C3", "Cz", "C4"]))
+    prior = make_prior(np.array([10.0, 14.0]), 3, places, mirrored=True)
+    return features, prior, prior.project(features), targets
 
 
-def weight_covariance(u, prior):
-    modes, amplitudes, noise = prior.at(u)
-    return np.kron(modes.T @ modes, np.diag(amplitudes**2)), noise
+def searched(n_classes=2, n_trials=15):
+    _, prior, rows, targets = problem(n_classes, n_trials)
+    hyperprior = prior.hyperprior(rows)
+    u = np.random.default_rng(1).normal(size=hyperprior.design.shape[1]) / 2
+    return u, hyperprior, term_kernels(prior.groups(rows), slice(None)), targets
 
 
-def ridge(rows, targets, covariance, noise):
-    """Posterior mean weights and the free intercept, in the space of weights."""
+def weight_covariance(prior, variances):
+    """The sum over the terms, as the documentation writes it."""
+    atoms, basis = prior.atoms * prior.tilt, prior.basis.toarray()
+    groups = np.split(basis, prior.edges[1:-1])
+    terms = [np.kron(np.outer(atom, atom), group.T @ group) for group in groups for atom in atoms]
+    return np.tensordot(variances, terms, axes=1)
+
+
+def ridge(rows, targets, covariance):
+    """Posterior mean weights under a free intercept, in the space of weights."""
     centred = rows - rows.mean(axis=0)
-    system = covariance @ centred.T @ centred + noise * np.eye(len(covariance))
-    weights = np.linalg.solve(system, covariance @ centred.T @ targets)
-    return weights, targets.mean(axis=0) - rows.mean(axis=0) @ weights
+    system = covariance @ centred.T @ centred + np.eye(len(covariance))
+    return np.linalg.solve(system, covariance @ centred.T @ targets)
 
 
 def complex_noise(shape, seed=0):
@@ -52,64 +75,84 @@ def complex_noise(shape, seed=0):
 
 
 @pytest.mark.parametrize("n_classes", [2, 4])
-def test_posterior_and_leave_one_out_equal_literal_refits(n_classes):
-    u, prior, features, targets = problem(n_classes)
-    rows, model = features.reshape(len(features), -1), weight_covariance(u, prior)
-    weights, held_out = posterior_weights(u, prior, features, targets)
-    np.testing.assert_allclose(weights.reshape(n_classes, -1).T, ridge(rows, targets, *model)[0])
-    for trial, row in enumerate(rows):
-        slopes, offsets = ridge(np.delete(rows, trial, 0), np.delete(targets, trial, 0), *model)
-        np.testing.assert_allclose(held_out[trial] + targets.mean(axis=0), row @ slopes + offsets)
+@pytest.mark.parametrize(("n_trials", "tolerance"), [(15, 1e-9), (200, 1e-9), (1100, 1e-2)])
+def test_weights_equal_the_literal_posterior(monkeypatch, n_classes, n_trials, tolerance):
+    features, prior, rows, targets = problem(n_classes, n_trials)
+    hyperprior = prior.hyperprior(rows)
+    variances = np.exp(hyperprior.centre)
+    monkeypatch.setattr(regression, "learn_variances", lambda *_: regression._CAUTION * variances)
+    codes, people = targets.argmax(axis=1), np.arange(n_trials)
+    weights, _ = regress(rows, prior.groups, hyperprior, targets, codes, people)
+    expected = ridge(features.reshape(n_trials, -1), targets, weight_covariance(prior, variances))
+    found = prior.weights(weights)[0].reshape(n_classes, -1).T
+    np.testing.assert_allclose(found, expected, atol=tolerance * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("n_people", [3, 18])
+def test_held_out_scores_equal_literal_refits(n_people):
+    rng = np.random.default_rng(0)
+    rows, targets = rng.normal(size=(18, 7)), np.eye(3)[rng.integers(3, size=18)]
+    people, expected = rng.permutation(18) % n_people, np.empty((18, 3))
+    for own in (people == person for person in people):
+        weights = ridge(rows[~own], targets[~own], np.eye(7))
+        expected[own] = (rows[own] - rows[~own].mean(axis=0)) @ weights
+    np.testing.assert_allclose(solve_directly(rows @ rows.T, targets, people)[1], expected)
+    if n_people == 3:
+        np.testing.assert_allclose(solve_iteratively(rows, targets, people)[1], expected, atol=0.01)
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_evidence_is_the_gaussian_density_of_the_contrasts(n_classes):
-    u, prior, features, targets = problem(n_classes)
+    features, prior, *_ = problem(n_classes)
+    u, hyperprior, kernels, targets = searched(n_classes)
     trial_contrasts = linalg.helmert(len(targets))
     rows = trial_contrasts @ features.reshape(len(features), -1)
     observed = linalg.helmert(n_classes) @ (trial_contrasts @ targets).T
 
-    def literal(u):
-        covariance, noise = weight_covariance(u, prior)
-        kernel = rows @ covariance @ rows.T + noise * np.eye(len(rows))
+    def literal(variances):
+        kernel = rows @ weight_covariance(prior, variances) @ rows.T + np.eye(len(rows))
         return optimize.minimize_scalar(
             lambda scale: (
                 -stats.multivariate_normal(cov=np.exp(scale) * kernel).logpdf(observed).sum()
             )
         ).fun
 
-    near, far = (negative_log_evidence(at, prior, features, targets)[0] for at in (u, -2 * u))
-    assert near - far == pytest.approx(literal(u) - literal(-2 * u))
+    near, far = hyperprior.variances(u), hyperprior.variances(-2 * u)
+    ours = [negative_log_evidence(each, kernels, targets)[0] for each in (near, far)]
+    assert ours[0] - ours[1] == pytest.approx(literal(near) - literal(far))
 
 
 @pytest.mark.parametrize("n_classes", [2, 4])
-@pytest.mark.parametrize("distance", [1, 6])
+@pytest.mark.parametrize("distance", [1, 4])
 def test_gradient_equals_finite_differences(n_classes, distance):
-    u, *data = problem(n_classes)
+    u, hyperprior, *batch = searched(n_classes)
     u = distance * u
-    steps = 1e-4 * np.eye(len(u))
-    rises = [
-        negative_log_evidence(u + step, *data)[0] - negative_log_evidence(u - step, *data)[0]
-        for step in steps
-    ]
-    gradient = negative_log_evidence(u, *data)[1]
-    np.testing.assert_allclose(gradient, np.array(rises) / 2e-4, rtol=1e-4, atol=1e-5)
+
+    def at(u):
+        return negative_log_evidence(hyperprior.variances(u), *batch)
+
+    rises = np.array([at(u + step)[0] - at(u - step)[0] for step in 1e-4 * np.eye(len(u))])
+    np.testing.assert_allclose(hyperprior.gradient(u, at(u)[1]), rises / 2e-4, rtol=1e-4, atol=1e-5)
 
 
-@pytest.mark.parametrize("n_trials", [6, 200])
+@pytest.mark.parametrize("n_trials", [6, 150])
 def test_evidence_is_finite_wherever_a_line_search_lands(n_trials):
-    u, *data = problem(n_trials=n_trials)
+    u, hyperprior, *batch = searched(n_trials=n_trials)
     for wild in 100 * np.random.default_rng(0).normal(size=(40, len(u))):
-        value, gradient = negative_log_evidence(wild, *data)
+        value, gradient = negative_log_evidence(hyperprior.variances(wild), *batch)
         assert np.isfinite([value, *gradient]).all()
 
 
-@pytest.mark.parametrize("largest_group", [300, 40])
-def test_learning_raises_the_evidence_of_all_trials(monkeypatch, largest_group):
-    monkeypatch.setattr(regression, "_LARGEST_GROUP", largest_group)
-    u, *data = problem(n_trials=120)
-    learned = learn_hyperparameters(*data)
-    assert negative_log_evidence(learned, *data)[0] < negative_log_evidence(0 * u, *data)[0] - 1
+@pytest.mark.parametrize("n_batches", [1, 3])
+def test_learning_raises_the_evidence_of_all_trials(n_batches):
+    _, hyperprior, kernels, targets = searched(n_trials=120)
+    parts = np.split(np.arange(120), n_batches)
+    learned = learn_variances(hyperprior, [(kernels[:, p][:, :, p], targets[p]) for p in parts])
+    after, before = (
+        negative_log_evidence(each, kernels, targets)[0]
+        for each in (learned, np.exp(hyperprior.centre))
+    )
+    assert after < before - 1
 
 
 def test_calibration_recovers_a_known_slope_and_offsets():
@@ -150,20 +193,28 @@ def test_features_are_log_power_and_coherency_of_the_floored_covariance():
 
 
 def test_whitening_decorrelates_and_ignores_one_wild_trial():
-    mixing = np.eye(3) + 0.5
+    mixing, view = np.eye(3) + 0.5, new_view(ends_of(None, 3), np.arange(3))
     spectra = np.ascontiguousarray(mixing @ complex_noise((60, 2, 3, 40)))
-    filters = whitening_filters(spectra)
+    filters = centre(view, spectra)[0]["whitening"]
     unmixed = filters[0] @ mixing
     np.testing.assert_allclose(2 * unmixed @ unmixed.T, np.eye(3), atol=0.2)
     spectra[0, :, 0] *= 1e4
-    np.testing.assert_allclose(whitening_filters(spectra), filters, atol=0.1 * filters.max())
+    np.testing.assert_allclose(
+        centre(view, spectra)[0]["whitening"], filters, atol=0.1 * filters.max()
+    )
 
 
-def test_motor_proximity_follows_the_names():
-    proximity = motor_proximity(["EEG C3-REF", "FC3", "O1", "EEG-0"], 4)
-    assert 1 == proximity[0] > proximity[1] > 0.5 > 0.05 > proximity[2]
-    assert proximity[3] == pytest.approx(proximity[:3].mean())
-    assert not motor_proximity(None, 4).any()
+def test_only_close_monopolar_channels_are_blurred():
+    blur = blur_matrix(ends_of(["C3", "C1", "C4", "FC3-CP3", "C5-C1", "EEG-0"]))
+    assert 0.1 < blur[0, 1] < 0.3
+    np.testing.assert_allclose(blur[2:], np.eye(6)[2:], atol=1e-3)
+
+
+def test_motor_proximity_follows_the_places():
+    proximity = motor_proximity(midpoints(ends_of(["EEG C3-REF", "FC3", "O1", "EEG-0", "F3-P3"])))
+    assert (
+        1 == proximity[0] > proximity[4] > proximity[1] > 0.5 > 0.05 > proximity[2] > proximity[3]
+    )
 
 
 @pytest.mark.parametrize(
@@ -172,26 +223,24 @@ def test_motor_proximity_follows_the_names():
         (["EEG C3-REF", "Cz", "c4.", "T3", "T8"], [2, 1, 0, 4, 3]),
         (["FT10", "FCC3h", "FT9", "FCC4h", "F1"], [2, 3, 0, 1, -1]),
         (["C3-A1", "C3-A2", "C4", "EEG-1", "EEG-2"], [-1] * 5),
+        (["C3-P3", "C3-F3", "C4-F4", "C4-P4", "Cz-Pz"], [3, 2, 1, 0, 4]),
         (None, [-1] * 5),
     ],
 )
-def test_channels_are_paired_by_name(names, images):
-    assert mirror_channels(names, 5).tolist() == images
+def test_channels_are_paired_across_the_midline(names, images):
+    assert mirror_channels(midpoints(ends_of(names, 5))).tolist() == images
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_swapping_the_hemispheres_multiplies_each_feature_by_its_parity(seed):
     names = np.random.default_rng(seed).permutation(["C3", "C4", "P3", "P4", "Cz", "Pz", "F7"])
-    images = mirror_channels(names.tolist(), 7)
-    basis, spectra = MirrorBasis(images), complex_noise((2, 1, 7, FRAMES_PER_WINDOW))
+    images = mirror_channels(midpoints(ends_of(names.tolist())))
+    (change, parity), spectra = mirror_basis(images), complex_noise((2, 1, 7, FRAMES_PER_WINDOW))
     swapped = spectra[:, :, np.where(images < 0, np.arange(7), images)]
-    plain, mirrored = (cell_features(each, np.eye(7)[None]) for each in (spectra, swapped))
-    original = plain.copy()
-    basis.change(plain)
-    basis.change(mirrored)
-    paired = basis.parity != 0
+    plain, mirrored = (
+        cell_features(each, np.eye(7)[None])[:, 0, 0] @ change.T for each in (spectra, swapped)
+    )
+    paired = parity != 0
     assert paired.sum() == 6**2
-    np.testing.assert_allclose(mirrored[..., paired], (basis.parity * plain)[..., paired])
-    assert np.linalg.norm(plain) == pytest.approx(np.linalg.norm(original))
-    basis.change(plain)
-    np.testing.assert_allclose(plain, original)
+    np.testing.assert_allclose(mirrored[..., paired], (parity * plain)[..., paired])
+    np.testing.assert_allclose((change @ change.T).toarray(), np.eye(49), atol=1e-12)

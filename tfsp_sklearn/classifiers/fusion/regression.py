@@ -21,6 +21,7 @@ _WIDEST_SHIFT = 8.0  # of a log variance, so that a wild line search cannot make
 _CAUTION = 3.0  # on the noise at the last solve: the evidence takes drift for signal
 _MOST_TRIALS_DIRECT = 1000  # beyond, an iterative solve keeps the cost linear
 _ITERATIVE_FOLDS = 3
+_SLOPE = 1.7  # makes up for the shrinkage that _CAUTION adds
 _FIRMNESS = 8.0  # precision of an earlier calibration's log slope and offsets
 
 
@@ -209,15 +210,15 @@ def calibrate(
 ) -> tuple[float, np.ndarray]:
     """The slope and offsets (class,) that make the softmax of held-out ``scores`` probabilities.
 
-    A log-normal prior keeps the slope positive and finite. Its centre, the number of classes, is
-    the slope at which weak scores are themselves changes of probability. An ``earlier`` slope and
-    offsets are a firmer prior.
+    A log-normal prior keeps the slope positive and finite. Its centre follows the number of
+    classes, the slope at which weak scores are themselves changes of probability. An ``earlier``
+    slope and offsets are a firmer prior.
     """
     n_classes = targets.shape[1]
     # Platt's targets: n trials of a class vouch for no more than (n + 1) / (n + classes).
     class_sizes = (targets @ targets.sum(axis=0))[:, None]
     targets = (class_sizes * targets + 1) / (class_sizes + n_classes)
-    slope, offsets = earlier or (n_classes, np.log(targets.mean(axis=0)))
+    slope, offsets = earlier or (_SLOPE * n_classes, np.log(targets.mean(axis=0)))
     centre = np.r_[np.log(slope), offsets]
     firmness = np.full(len(centre), _FIRMNESS) if earlier else np.eye(len(centre))[0]
 

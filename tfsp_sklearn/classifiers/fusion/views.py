@@ -19,7 +19,8 @@ from tfsp_sklearn.classifiers.fusion.geometry import blur_matrix
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 
-_RIDGE = 0.005  # of the typical channel's variance
+# Of the typical channel's variance. Without places there is no blur to hold the noise down.
+_RIDGE, _RIDGE_WITHOUT_PLACES = 0.005, 0.1
 
 
 class View(TypedDict, total=False):
@@ -38,7 +39,9 @@ class View(TypedDict, total=False):
 
 def new_view(ends: np.ndarray, channels: np.ndarray) -> View:
     """A view, as yet without weights or person, of ``channels`` among the terminals ``ends``."""
-    return View(channels=channels, ridge=_RIDGE, blur=blur_matrix(ends[channels]))
+    placed = np.isfinite(ends[channels, 0, 0]).mean() > 0.5
+    ridge = _RIDGE if placed else _RIDGE_WITHOUT_PLACES
+    return View(channels=channels, ridge=ridge, blur=blur_matrix(ends[channels]))
 
 
 def spatial_filters(view: View, scatter: np.ndarray) -> np.ndarray:
