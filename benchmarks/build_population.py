@@ -6,6 +6,7 @@ else are downloaded there. Without options it rewrites the shipped file.
 
 import argparse
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 from common import DEVELOPMENT_SUBJECTS, physionet_dir
@@ -22,6 +23,7 @@ from tfsp_sklearn.datasets.physionet import find_or_download
 TASKS = ("left+right", "left+rest", "rest+right", "left+rest+right")
 #: Nothing earlier or slower, where the glance at the cue lies.
 START, END, BAND = 0.5, 4.0, (8, 32)
+EVENTS = {"T0": "rest", "T1": "left", "T2": "right"}
 MIRRORED = {"left": "right", "right": "left", "rest": "rest"}
 NOTICE = (
     "Contains information from the EEG Motor Movement/Imagery Dataset 1.0.0 "
@@ -35,10 +37,12 @@ NOTICE = (
 Subject = tuple[LabelledArray, np.ndarray, list[str], np.ndarray]
 
 
+def imagery_runs(subject: int) -> list[Path]:
+    return [find_or_download(subject, run, physionet_dir()) for run in (4, 8, 12)]
+
+
 def load_subject(subject: int) -> Subject:
-    files = [find_or_download(subject, run, physionet_dir()) for run in (4, 8, 12)]
-    events = {"T0": "rest", "T1": "left", "T2": "right"}
-    X, y = read_trials(files, events=events, tmin=START, tmax=END, band=BAND)
+    X, y = read_trials(imagery_runs(subject), events=EVENTS, tmin=START, tmax=END, band=BAND)
     names = [usual_spelling(name) for name in X.ch_names]
     order = [*MOTOR_STRIP, *(name for name in names if name not in MOTOR_STRIP)]
     data = np.asarray(X)[:, [names.index(name) for name in order]]
