@@ -4,7 +4,7 @@ import json
 import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import redirect_stdout
-from textwrap import fill
+from textwrap import TextWrapper, fill
 
 import numpy as np
 import pandas as pd
@@ -121,6 +121,5 @@ def _as_text(findings: pd.DataFrame, top: list[str], options: Namespace) -> str:
     ]
     for name, area, p, finding, sentence in (HEADINGS, *map(cells, findings.itertuples())):
         start = f"{name:<10}  {area:>7}  {p:>6}  {finding:<7}  "
-        indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
-        lines.append(fill(safe(sentence), _WIDTH, break_on_hyphens=False, **indents))
+        lines.append(TextWrapper(_WIDTH, start, " " * len(start)).fill(safe(sentence)))
     return "\n".join([*lines, "", fill(summary(findings), _WIDTH), "", fill(LEGEND, _WIDTH)])

@@ -37,8 +37,8 @@ def plot_confusion(
         words = f"{round(counts[row, column], 1):g}\n{share:.0%}"
         ink = "white" if share > 0.6 else "black"
         ax.text(column, row, words, color=ink, ha="center", va="center", fontsize="small")
-    slant = {"rotation": 40, "ha": "right"} if len("".join(names)) > _LONGEST_ROW else {}
-    ax.set_xticks(range(len(names)), names, **slant)
+    slant, anchor = (40, "right") if len("".join(names)) > _LONGEST_ROW else (0, "center")
+    ax.set_xticks(range(len(names)), names, rotation=slant, ha=anchor)
     ax.set_yticks(range(len(names)), names)
     ax.set(xlabel="Predicted class", ylabel="True class")
     ax.tick_params(length=0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtr
 from sklearn.base import clone
 
-from tfsp_sklearn.core.electrodes import as_channel_list, pick_channels
+from tfsp_sklearn.core.electrodes import pick_channels
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.evaluation.audit.regions import MOTOR, Trials, UntestableError
 from tfsp_sklearn.evaluation.fitting import Outcome, run_folds
@@ -72,10 +72,8 @@ def _narrowed(decoder: Any, old: Coords, new: Coords, fewer_channels: bool) -> A
     decoder = clone(decoder)
     for part in estimators_in(decoder):
         own = part.get_params(deep=False)
-        chosen = [own[key] for key in ("picks", "channels") if own.get(key) is not None]
-        if fewer_channels and any(
-            isinstance(each, Integral) for channels in chosen for each in as_channel_list(channels)
-        ):
+        chosen = (np.array(own.get(key), dtype=object) for key in ("picks", "channels"))
+        if fewer_channels and any(isinstance(each, Integral) for c in chosen for each in c.flat):
             raise UntestableError(
                 f"{type(part).__name__} picks channels by index, which would mean others among "
                 "fewer. Pick them by name."

@@ -28,13 +28,11 @@ def order(codes: np.ndarray, origins: Origins, groups: np.ndarray | None) -> Vie
     run = by_subject["run"].rank(method="dense").sort_index().to_numpy(int)
 
     clock = "time" if "onset" in origins.columns else "place in the order given"
-    views = {
+    # Of equal scores the first is named, and a run says most.
+    return ({"the trial's run": [_one_hot(run, run)]} if run.max() > 1 else {}) | {
         f"the trial's {clock}": [time],
         "the previous trial": [_one_hot(previous.sort_index().to_numpy(), codes)],
     }
-    if run.max() > 1:
-        views["the trial's run"] = [_one_hot(run, run)]
-    return views
 
 
 def _progress(grouped: "pd.api.typing.DataFrameGroupBy") -> np.ndarray:
