@@ -406,12 +406,19 @@ def test_a_numbered_cap_is_recognised_and_its_montage_decides(tmp_path, names, m
             read_trials(file, tmax=2, montage=wrong)
 
 
-def test_a_montage_from_a_file(tmp_path):
-    (tmp_path / "cap.loc").write_text("1 90 0.25 one\n2 0 0 two\n3 -90 0.25 three\n")
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("cap.loc", "1 90 0.25 one\n2 0 0 two\n3 -90 0.25 three\n"),
+        ("cap.tsv", "name x y z\none 67 20 105\ntwo 0 25 140\nthree -67 20 105\nEOG n/a n/a n/a\n"),
+    ],
+)
+def test_a_montage_from_a_file(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
     file = write_edf(tmp_path / "a.edf", names=["one", "two", "three"])
-    X, _ = read_trials(file, tmax=2, montage=tmp_path / "cap.loc")
+    X, _ = read_trials(file, tmax=2, montage=tmp_path / name)
     assert np.sign(np.array(X.coords.positions)[:, 0].round(3)).tolist() == [1, 0, -1]
-    assert read_trials(file, tmax=2, montage=tmp_path / "cap.loc", channels="C3")[0].ch_names == (
+    assert read_trials(file, tmax=2, montage=tmp_path / name, channels="C3")[0].ch_names == (
         "three",
     )
 

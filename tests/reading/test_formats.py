@@ -175,7 +175,8 @@ def test_gaps_are_told_from_late_stamps(seed):
     samples = np.arange(60_000)
     times = samples / rate + sum(rng.uniform(0.3, 5) * (samples >= gap) for gap in gaps)
     arrivals = times[burst - 1 :: burst] + rng.exponential(0.003, len(samples) // burst)
-    clock = fit_clock(np.repeat(np.maximum.accumulate(arrivals), burst))
+    within_burst = rng.choice([0, 1e-5]) * (samples % burst)
+    clock = fit_clock(np.repeat(np.maximum.accumulate(arrivals), burst) + within_burst)
     assert clock.edges[1:-1].tolist() == gaps.tolist()
     assert 1 / mean_period(clock) == pytest.approx(rate, rel=1e-3)
 

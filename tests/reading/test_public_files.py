@@ -181,8 +181,15 @@ def test_eeglab_epochs(users):
 
 
 def test_neuroscan(users):
-    X, y = read_trials(users / "test.cnt", events="0", tmax=1, channels=["VEOG", "HEOG"])
+    X, y, metadata = read_trials(
+        users / "test.cnt", return_metadata=True, events="0", tmax=1, channels=["VEOG", "HEOG"]
+    )
     assert (X.shape, X.sfreq, len(y)) == ((12, 2, 201), 200, 12)
+    # The header states blocks of 8 samples, but the two channels alternate.
+    counts = np.fromfile(users / "test.cnt", "<i2", count=51_200, offset=1050).reshape(-1, 2).T
+    start = round(200 * metadata["onset"][0])
+    for ours, stored in zip(X[0], counts[:, start : start + 201], strict=True):
+        assert np.corrcoef(ours, stored)[0, 1] == pytest.approx(1)
     assert 1e-6 < np.std(X) < 1e-3
 
 

@@ -153,7 +153,9 @@ def _describe(file: Path, request: Request) -> tuple[list[tuple[str, str]], _See
         best is usable[0] and [m.rank for m in usable].count(best.rank) == 1
     )
     cues = _cues(recording, best) if best else []
-    return rows, _Seen(best and best.source, is_default, cues, bool(recording.epochs), rate, cap)
+    return rows, _Seen(
+        best.source if best else None, is_default, cues, bool(recording.epochs), rate, cap
+    )
 
 
 def _length(recording: Recording) -> str:

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from tfsp_sklearn.core.electrodes import cap_number, electrode, numbered_cap
 from tfsp_sklearn.core.inputs import position_of
 from tfsp_sklearn.core.labelled import Position
 from tfsp_sklearn.reading.files import reading
+from tfsp_sklearn.reading.text import as_numbers, read_sidecar
 
 _BUNDLE = 32
+_HEAD_RADIUS = 0.1  # metres
 _NUMBER = re.compile(r"(?:E|EEG|CH|CHAN|CHANNEL)?[\s_-]*(\d+)", re.IGNORECASE)
 
 
@@ -49,6 +52,8 @@ def _load(montage: Any) -> mne.channels.DigMontage:
             with reading(path):
                 if path.suffix.lower() == ".fif":
                     return mne.channels.read_dig_fif(path)
+                if path.suffix.lower() == ".tsv":
+                    return _from_bids(path)
                 return mne.channels.read_custom_montage(path)
         spellings = {name.lower(): name for name in built_in}
         try:
@@ -57,4 +62,18 @@ def _load(montage: Any) -> mne.channels.DigMontage:
             pass
     raise ValueError(
         f"montage must be a file of positions or one of {', '.join(built_in)}; got {montage!r}."
+    )
+
+
+def _from_bids(path: Path) -> mne.channels.DigMontage:
+    """An ``electrodes.tsv``. MNE refuses its rows of "n/a", and takes millimetres for metres."""
+    table = read_sidecar(path, "name")
+    if not {"x", "y", "z"} <= table.keys():
+        raise ValueError("it needs the columns name, x, y and z")
+    points = np.column_stack([as_numbers(table[axis]) for axis in "xyz"])
+    known = np.isfinite(points).all(axis=1)
+    radius = np.median(np.linalg.norm(points[known], axis=1))
+    metres = points[known] / 10 ** np.round(np.log10(radius / _HEAD_RADIUS))
+    return mne.channels.make_dig_montage(
+        dict(zip(table["name"][known], metres, strict=True)), coord_frame="head"
     )

@@ -10,16 +10,18 @@ from tfsp_sklearn.reading.recording import Clock
 
 RATE_TOLERANCE = 0.01
 _CATCH_UP = 2.0  # seconds within which samples that were only held up have all arrived
+_ENOUGH = 10_000  # steps to judge by
 _SURE_GAP = 0.1  # seconds
 
 
 def fit_clock(stamps: np.ndarray, shortest_gap: float = 0.0) -> Clock | None:
     """A straight line through the stamps of each stretch between gaps, if they advance."""
     steps = np.diff(stamps)
-    usual = steps[np.abs(steps) <= max(_CATCH_UP, 2 * float(np.median(steps)))]
-    period = float(usual[usual >= 0].mean()) if (usual > 0).any() else 0.0
-    low, middle = np.percentile(steps, [10, 50])
-    if low > middle / 2:  # not stamped in bursts, so gaps cannot sway the median
+    low, middle = np.percentile(steps[:_ENOUGH], [10, 50])
+    usual = steps[(steps >= 0) & (steps <= max(_CATCH_UP, 2 * middle))]
+    period = float(usual.mean()) if len(usual) else 0.0
+    # Gaps sway the mean, and stamping in bursts the median.
+    if low > middle / 2 and period < 1.25 * middle:
         period = float(middle)
     if not period > 1e-9:
         return None
@@ -45,15 +47,14 @@ def _find_gaps(stamps: np.ndarray, period: float, shortest: float) -> list[int]:
     least = max(1.5 * period, shortest, min(_SURE_GAP, 10 * float(wander)))
     lateness = np.percentile(lag - ahead, 90)
     jumps, edges = np.diff(lag), [0, len(lag)]
-    for after in sorted(
-        np.flatnonzero(np.abs(jumps) > least) + 1, key=lambda i: -abs(jumps[i - 1])
-    ):
+    candidates = np.flatnonzero(np.abs(jumps) > least)
+    for after in (candidates[np.argsort(-np.abs(jumps[candidates]))] + 1).tolist():
         place = bisect(edges, after)
         start, stop = max(edges[place - 1], after - reach), min(edges[place], after + reach)
         shift = (lag[after:stop].min() - lag[start:after].min()) * np.sign(jumps[after - 1])
         # Next to a gap or an end, the few stamps on one side may all be late.
         if shift > least + (stop - start < 2 * reach) * min(2 * lateness, _CATCH_UP):
-            edges.insert(place, int(after))
+            edges.insert(place, after)
     return edges[1:-1]
 
 

@@ -15,8 +15,9 @@ from tfsp_sklearn.reading.formats.bci2000 import is_bci2000, read_bci2000
 from tfsp_sklearn.reading.formats.brainvision import header_of, read_brainvision
 from tfsp_sklearn.reading.formats.edf import read_edf, read_gdf
 from tfsp_sklearn.reading.formats.eeglab import read_eeglab
+from tfsp_sklearn.reading.formats.neuroscan import read_neuroscan
 from tfsp_sklearn.reading.formats.tables import read_table
-from tfsp_sklearn.reading.formats.via_mne import read_fif, read_neuroscan, read_other
+from tfsp_sklearn.reading.formats.via_mne import read_fif, read_other
 from tfsp_sklearn.reading.formats.xdf import read_xdf
 from tfsp_sklearn.reading.recording import MARKER, Recording, Window
 from tfsp_sklearn.reading.request import Request

@@ -49,6 +49,12 @@ def _text(field: bytes) -> str:
     return decode(field.split(b"\0")[0]).strip()
 
 
+def _count(field: bytes) -> int:
+    if not re.fullmatch(r"[-+]?[0-9]+", text := _text(field)):
+        raise ValueError(f"its header has {text!r} where a count belongs")
+    return int(text)
+
+
 def _read_header(path: Path) -> _Header:
     with path.open("rb") as file:
         main = file.read(_BLOCK)
@@ -59,14 +65,14 @@ def _read_header(path: Path) -> _Header:
         size = _BLOCK * int(_text(main[252:]))
         if len(channels := file.read(size)) < size:
             raise EOFError("its header is cut short")
-    counts = np.array([int(_text(field)) for field in _fields(channels, 216, 8)])
+    counts = np.array([_count(field) for field in _fields(channels, 216, 8)])
     duration, width = float(_text(main[244:252])), 3 if path.suffix.lower() == ".bdf" else 2
     if width == 2 and main.startswith(b"\xffBIOSEMI"):
         raise ValueError("it is BDF; give it the extension .bdf")
     if not len(counts) or counts.min() < 1 or not 0 < duration < np.inf:
         raise ValueError("its header gives records without samples")
     n_records = (path.stat().st_size - _BLOCK - size) // (width * int(counts.sum()))
-    if (stated := int(_text(main[236:244]))) == -1:  # the format's way to say "not known"
+    if (stated := _count(main[236:244])) == -1:  # the format's way to say "not known"
         warn(f"{path} does not state its length. Inferring from the file size.")
     elif stated != n_records:
         raise EOFError("its size is not the one that its header gives")
@@ -185,12 +191,10 @@ def _read_annotations(
 
 
 def read_gdf(path: Path, request: Request) -> Recording:
+    version, header = _read_gdf_header(path)
     with mne_notes(path, ignored="Unsupported physical dimension"):
         raw = mne.io.read_raw_gdf(path)
     recording = from_raw(path, raw, request)
-    with path.open("rb") as file:
-        version = float(file.read(_BLOCK)[4:8])
-        header = file.read(_BLOCK * len(raw.ch_names))
     if version < 1.9:
         units = [_text(field) for field in _fields(header, 96, 8)]
         scaled = [unit.startswith("uV") for unit in units]
@@ -213,3 +217,20 @@ def read_gdf(path: Path, request: Request) -> Recording:
 
     recording.open = open_channels
     return recording
+
+
+def _read_gdf_header(path: Path) -> tuple[float, bytes]:
+    """The version and the channels' headers. MNE would spend minutes on a damaged count."""
+    with path.open("rb") as file:
+        main, size = file.read(_BLOCK), path.stat().st_size
+        if len(main) < _BLOCK or not main.startswith(b"GDF"):
+            raise ValueError("it has no GDF header")
+        version = float(main[4:8])
+        n_channels = int.from_bytes(main[252 : 256 if version < 1.9 else 254], "little")
+        if _BLOCK * (1 + n_channels) > size:
+            raise EOFError("its header is cut short")
+        header = file.read(_BLOCK * n_channels)
+    per_record = sum(int.from_bytes(field, "little") for field in _fields(header, 216, 4))
+    if int.from_bytes(main[236:244], "little", signed=True) * per_record > size:
+        raise EOFError("its size is not the one that its header gives")
+    return version, header

@@ -51,7 +51,7 @@ def _read_epochs(path: Path, file: Path) -> Recording:
         warn(f"{path}: {unnamed} of {len(names)} epochs have no event at time 0, and are left out.")
     marks = [Marks("events", list(filter(None, names)), 1.0 * counted[np.array(names) != ""])]
     reject = fields.get("reject")
-    if isinstance(reject, dict) and np.size(reject.get("rejmanual")) == len(counted):
+    if isinstance(reject, dict) and np.size(reject.get("rejmanual", ())) == len(counted):
         rejected = 1.0 * np.flatnonzero(reject["rejmanual"])
         marks.append(Marks(REJECTED, [REJECTED] * len(rejected), rejected, rank=1))
     return from_epochs(path, epochs, marks)

@@ -22,7 +22,7 @@ TRIAL = re.compile(r"(trial|epoch)[ _]?(id|no|nr|num(ber)?|index)?$", re.IGNOREC
 _BOOKKEEPING = re.compile(
     r"(EEG\.)?((sample|packet|package|row|frame)s?[ _]?(index|id|no|nr|num(ber)?|count(er)?)?|index"
     r"|idx|id|n|counter|unnamed.*|subject|session|run|date.*|not used|other|interpolated"
-    r"|event (date|duration)|)$",
+    r"|rawcq|event (date|duration)|)$",
     re.IGNORECASE,
 )
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|[ _/]([uµμmn]?V))", re.IGNORECASE)

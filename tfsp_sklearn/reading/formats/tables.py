@@ -49,9 +49,10 @@ def read_table(path: Path, request: Request) -> Recording:
     is_sample = np.zeros(len(cells), dtype=bool) if signals else np.ones(len(cells), dtype=bool)
     for index in signals:
         is_sample |= ~np.isnan(numbers[index])
+        if is_sample.all():
+            break
     rows = slice(None) if is_sample.all() else is_sample
-    places = np.cumsum(is_sample) - is_sample  # a row without a sample counts as the next
-    gaps = places[_lost_rows(cells, columns, is_sample)].tolist()
+    gaps = _samples_at(_lost_rows(cells, columns, is_sample), is_sample).tolist()
 
     times = next((i for i, channel in columns.items() if TIME.match(channel.name)), None)
     sfreq = stated_rate(table)
@@ -98,6 +99,11 @@ def _kind_by_content(values: np.ndarray, named: bool) -> str | None:
     return None
 
 
+def _samples_at(rows: np.ndarray, is_sample: np.ndarray) -> np.ndarray:
+    """The sample of each of ``rows``. A row without one counts as the next."""
+    return 1.0 * (rows - np.flatnonzero(~is_sample).searchsorted(rows))
+
+
 def _lost_rows(
     cells: pd.DataFrame, columns: dict[int, Channel], is_sample: np.ndarray
 ) -> np.ndarray:
@@ -124,7 +130,7 @@ def _marks(
     texts[texts == channel.name] = ""  # the header again, where files were pasted together
     kinds, texts = (found := pd.factorize(texts))[0][kinds], found[1]
     rows = np.flatnonzero(is_sample | (texts != "")[kinds])
-    kinds, places = kinds[rows], (np.cumsum(is_sample) - is_sample)[rows]
+    kinds = kinds[rows]
     changes = np.r_[True, kinds[1:] != kinds[:-1]]
     starts, is_idle = np.flatnonzero(changes), np.isin(texts, ("", "0"))
     lengths = np.diff(starts, append=len(kinds))[~is_idle[kinds[starts]]]
@@ -136,7 +142,7 @@ def _marks(
     if not is_label and not np.isnan(codes).any():
         marks = code_marks(channel.name, codes[kinds], request.sfreq, zero_counts=zero_counts)
         if marks:
-            marks.places = 1.0 * places[marks.places.astype(int)]
+            marks.places = _samples_at(rows[marks.places.astype(int)], is_sample)
         return marks
     if is_label and trials is not None:  # two trials in a row may have one label
         changes[1:] |= np.diff(trials[rows]) > 0
@@ -146,8 +152,10 @@ def _marks(
     # OpenViBE joins the codes of one sample with colons.
     joined = channel.name.lower() == "event id"
     cues = [
-        (name, places[start], length)
-        for start, length in zip(starts, lengths, strict=True)
+        (name, place, length)
+        for start, place, length in zip(
+            starts, _samples_at(rows[starts], is_sample), lengths, strict=True
+        )
         for name in (texts[kinds[start]].split(":") if joined else [texts[kinds[start]]])
     ]
     spans = np.array([cue[1:] for cue in cues], dtype=float).reshape(-1, 2)

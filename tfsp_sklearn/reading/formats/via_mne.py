@@ -1,6 +1,5 @@
-"""What MNE reads as it is: FIF, Neuroscan and the rarer formats."""
+"""What MNE reads as it is: FIF and the rarer formats."""
 
-import inspect
 import re
 import shutil
 import warnings
@@ -36,7 +35,6 @@ _HARMLESS = re.compile(
 )
 _SHARED_EXTENSIONS = (".dat", ".data", ".bin", ".eeg", ".asc", ".hdr", ".raw")
 _FORMATS = "EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, CSV, BCI2000, Neuroscan, .mat or .npz"
-_LARGEST_STEP = 5e-3  # volts from one sample to the next, on average
 
 
 @contextmanager
@@ -134,38 +132,6 @@ def _read_fif(path: Path, request: Request, preload: bool) -> Recording:
         for column, values in epochs.metadata.items():
             marks.append(Marks(str(column), [str(value) for value in values], places, rank=None))
     return from_epochs(path, epochs, marks)
-
-
-def read_neuroscan(path: Path, request: Request) -> Recording:
-    with path.open("rb") as file:
-        if file.read(4) in (b"RIFF", b"RF64"):  # ANT Neuro uses the same extension
-            with mne_notes(path):
-                return from_raw(path, mne.io.read_raw_ant(path), request)
-    with mne_notes(path, truncation="larger than file size"):
-        recording = from_raw(path, _open_neuroscan(path), request)
-    for channel in recording.channels:
-        channel.position = None  # the file has the layout of a screen, not places on a head
-    return recording
-
-
-def _open_neuroscan(path: Path) -> mne.io.BaseRaw:
-    """The header may not say how wide a sample is. Two of 16 bits, read as one, are no voltage."""
-    can_count = "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters
-    options = {"recompute_n_samples": path.stat().st_size < 2e9} if can_count else {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            mne.io.read_raw_cnt(path).get_data(stop=1)
-            stated = can_count  # before it could count, MNE guessed
-        except (RuntimeError, ValueError):
-            stated = False
-        if not stated:
-            wide = mne.io.read_raw_cnt(path, data_format="int32", **options)
-            steps = np.abs(np.diff(wide.get_data(stop=min(wide.n_times // 2, 5000))))
-    if stated:
-        return mne.io.read_raw_cnt(path)
-    data_format = "int32" if np.median(steps.mean(axis=1)) < _LARGEST_STEP else "int16"
-    return mne.io.read_raw_cnt(path, data_format=data_format, **options)
 
 
 def read_other(path: Path, request: Request) -> Recording:

@@ -1,5 +1,6 @@
 """XDF, the files of Lab Streaming Layer: streams, each with its own time stamps."""
 
+import gzip
 import logging
 import re
 from collections import Counter
@@ -63,7 +64,8 @@ def _load(path: Path) -> dict[str, Stream]:
     logger.addHandler(log)  # pyxdf reports damage only to its log
     try:
         # Its smoothing of the stamps would spread any gap of under 500 samples over the recording.
-        streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+        with (open if path.suffix.lower() == ".xdf" else gzip.open)(path, "rb") as file:
+            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
     finally:
         logger.removeHandler(log)
     if any(record.levelno >= logging.ERROR for record in log.buffer):
