@@ -7,7 +7,7 @@ from joblib import Parallel, cpu_count, delayed, parallel_config
 from numpy.testing import assert_array_equal
 
 from tfsp_sklearn.core import parallel
-from tfsp_sklearn.core.parallel import map_blocks, n_threads
+from tfsp_sklearn.core.parallel import map_blocks, map_threads, n_threads
 
 ONE_ROW_A_BLOCK = 2**30
 
@@ -74,3 +74,13 @@ def test_an_error_in_any_thread_reaches_the_caller_and_stops_the_rest(in_caller)
     with pytest.raises(ZeroDivisionError):
         map_blocks(fail_on_one_thread, rows, rows.copy(), n_jobs=2, row_bytes=ONE_ROW_A_BLOCK)
     assert len(done) < 1000
+
+
+@pytest.mark.parametrize("n_jobs", [None, 3])
+@pytest.mark.parametrize("n_items", [0, 1, 7])
+def test_results_keep_their_order_though_the_first_is_slowest(n_items, n_jobs):
+    def square(item):
+        time.sleep(0.02 * (item == 0))
+        return item**2
+
+    assert map_threads(square, range(n_items), n_jobs) == [item**2 for item in range(n_items)]

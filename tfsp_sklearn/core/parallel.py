@@ -5,8 +5,9 @@ import multiprocessing
 import os
 import sys
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from joblib import cpu_count
@@ -38,6 +39,33 @@ def _in_dask_task() -> bool:
     return True
 
 
+def map_threads(
+    function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | None = None
+) -> list[Any]:
+    """``function`` of each of ``items``, in order; the calling thread is one of the ``n_jobs``."""
+    n_helpers = min(n_threads(n_jobs), len(items)) - 1
+    if n_helpers < 1:
+        return [function(item) for item in items]
+    results: list[Any] = [None] * len(items)
+    remaining = iter(range(len(items)))
+
+    def work() -> None:
+        # Threads draw from one iterator, so a slow item holds up no other.
+        try:
+            for index in remaining:
+                results[index] = function(items[index])
+        finally:
+            deque(remaining, maxlen=0)  # an error or an interrupt stops the other threads too
+
+    # Not joblib's threads: it polls for their results, which adds 10 ms to every call.
+    with ThreadPoolExecutor(n_helpers) as pool:
+        helpers = [pool.submit(work) for _ in range(n_helpers)]
+        work()
+        for helper in helpers:
+            helper.result()
+    return results
+
+
 def map_blocks(
     function: Callable[[np.ndarray], np.ndarray],
     rows: np.ndarray,
@@ -56,26 +84,10 @@ def map_blocks(
     size = max(1, _BLOCK_BYTES // max(1, row_bytes))
     if threads > 1:
         size = max(1, min(size, len(rows) // (4 * threads)))
-    starts = range(0, len(rows), size)
-    remaining = iter(starts)
 
-    def work() -> None:
-        # Threads draw from one iterator, so a slow block holds up no other.
-        try:
-            for start in remaining:
-                block = slice(start, start + size)
-                out[block] = function(np.ascontiguousarray(rows[block], dtype=np.float64))
-        finally:
-            deque(remaining, maxlen=0)  # an error or an interrupt stops the other threads too
+    def fill(start: int) -> None:
+        block = slice(start, start + size)
+        out[block] = function(np.ascontiguousarray(rows[block], dtype=np.float64))
 
-    n_helpers = min(threads, len(starts)) - 1
-    if n_helpers < 1:
-        work()
-        return out
-    # Not joblib's threads: it polls for their results, which adds 10 ms to every call.
-    with ThreadPoolExecutor(n_helpers) as pool:
-        helpers = [pool.submit(work) for _ in range(n_helpers)]
-        work()
-        for helper in helpers:
-            helper.result()
+    map_threads(fill, range(0, len(rows), size), n_jobs)
     return out
