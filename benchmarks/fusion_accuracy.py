@@ -6,18 +6,30 @@ Intervals are 95 % Student intervals of the paired differences over subjects. Ro
 
 import argparse
 import copy
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
-from common import FOLDS, graz, iv_2b, machine, physionet, show
+from common import (
+    DEVELOPMENT_SUBJECTS,
+    FOLDS,
+    ds003810,
+    graz,
+    iv_2b,
+    machine,
+    motor_strip,
+    physionet,
+    show,
+)
 from joblib import Memory
 from peers import band_pass, make_peers, paired_lead
 from sklearn.base import clone
 from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import Pipeline
 
-from tfsp_sklearn import Coords, Crop, LabelledArray, make_decoder, mutual_information
+from tfsp_sklearn import LabelledArray, SignalWarning, make_decoder, mutual_information
 
 FIRST_TRIALS = 20  # of a new session, for an adaptation that can be done live
 
@@ -67,12 +79,14 @@ def within_physionet(n_subjects: int, n_seen: int, runs: tuple[int, ...]) -> Ite
 
 
 def within_motor_strip() -> Iterator[Case]:
-    """A control for gaze: PhysioNet's cue is a target on one side of the screen."""
-    for subject, unseen, X, y, splits in within_physionet(10, 7, (4, 8, 12)):
-        strip = {i: name for i, name in enumerate(X.ch_names) if name.startswith(("FC", "C"))}
-        coords = Coords(X.sfreq, tuple(strip.values()), X.tmin)
-        trials = Crop(0.5).fit_transform(LabelledArray(X[:, list(strip)], coords))
-        yield subject, unseen, trials, y, splits
+    """Free of gaze: PhysioNet's cue is a target on one side of the screen."""
+    for subject, (X, y) in zip(DEVELOPMENT_SUBJECTS, motor_strip(), strict=True):
+        yield subject, False, X, y, list(FOLDS.split(X, y))
+
+
+def across_runs_of_ds003810() -> Iterator[Case]:
+    for subject, (X, y, runs) in enumerate(ds003810(), 2):
+        yield subject, subject > 4, X, y, list(LeaveOneGroupOut().split(X, y, runs))
 
 
 def within_iv_2b() -> Iterator[Case]:
@@ -102,8 +116,9 @@ PARTS: dict[str, tuple[str, Callable[[], Iterator[Case]]]] = {
     "iv-2b": ("IV-2b, within each session", within_iv_2b),
     "sessions": ("IV-2b, trained on sessions 1-3, tested on 4-5", across_iv_2b),
     "graz": ("Graz, official split, 3.5-7 s", official_graz),
-    "physionet": ("PhysioNet, left against right", lambda: within_physionet(10, 7, (4, 8, 12))),
+    "physionet": ("PhysioNet, left against right", lambda: within_physionet(10, 10, (4, 8, 12))),
     "strip": ("PhysioNet, left against right, rows FC, C and CP from 0.5 s", within_motor_strip),
+    "rest": ("ds003810, right hand against rest, runs held out", across_runs_of_ds003810),
     "feet": ("PhysioNet, fists against feet", lambda: within_physionet(3, 2, (6, 10, 14))),
     "four": ("PhysioNet, four classes", lambda: within_physionet(3, 2, (4, 6, 8, 10, 12, 14))),
 }
@@ -154,6 +169,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     run_peers = Memory(options.cache, verbose=0).cache(score_peers)
+    warnings.simplefilter("ignore", SignalWarning)
     print(machine())
     for part in options.parts:
         if part == "adaptation":
@@ -162,7 +178,7 @@ def main() -> None:
         title, cases = PARTS[part]
         rows = evaluate(cases(), run_peers)
         summarise(title, rows)
-        if not rows.unseen.all():
+        if rows.unseen.nunique() > 1:
             summarise(f"{title}, unseen", rows[rows.unseen])
 
 

@@ -6,11 +6,17 @@ from scipy import linalg, optimize, special, stats
 
 from tfsp_sklearn import Coords
 from tfsp_sklearn.classifiers.fusion import regression
+from tfsp_sklearn.classifiers.fusion.calibration import calibrate
 from tfsp_sklearn.classifiers.fusion.cells import (
     FRAMES_PER_WINDOW,
     Frames,
     cell_features,
     split_band,
+)
+from tfsp_sklearn.classifiers.fusion.evidence import (
+    learn_variances,
+    negative_log_evidence,
+    term_kernels,
 )
 from tfsp_sklearn.classifiers.fusion.geometry import (
     blur_matrix,
@@ -21,15 +27,7 @@ from tfsp_sklearn.classifiers.fusion.geometry import (
     terminals,
 )
 from tfsp_sklearn.classifiers.fusion.prior import make_prior
-from tfsp_sklearn.classifiers.fusion.regression import (
-    calibrate,
-    learn_variances,
-    negative_log_evidence,
-    regress,
-    solve_directly,
-    solve_iteratively,
-    term_kernels,
-)
+from tfsp_sklearn.classifiers.fusion.regression import regress, solve_directly, solve_iteratively
 from tfsp_sklearn.classifiers.fusion.views import centre, new_view
 
 

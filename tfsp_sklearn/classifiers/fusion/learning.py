@@ -5,10 +5,11 @@ from typing import TypedDict
 
 import numpy as np
 
+from tfsp_sklearn.classifiers.fusion.calibration import calibrate
 from tfsp_sklearn.classifiers.fusion.cells import FRAMES_PER_WINDOW, feature_layout
 from tfsp_sklearn.classifiers.fusion.geometry import midpoints
 from tfsp_sklearn.classifiers.fusion.prior import make_prior
-from tfsp_sklearn.classifiers.fusion.regression import calibrate, regress
+from tfsp_sklearn.classifiers.fusion.regression import regress
 from tfsp_sklearn.classifiers.fusion.views import View, centre, new_view
 from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.memory import allocate
@@ -56,24 +57,16 @@ def learn(
 
     The labels add weights on all channels, and rescale the ``earlier`` ones.
     """
-    views = [view.copy() for view in earlier["views"]] if earlier else []
-    n_earlier = len(views)
-    if not views or len(views[-1]["channels"]) < len(ends):
-        views.append(new_view(ends, np.arange(len(ends))))
+    views = _views_to_learn(earlier, ends)
     sizes = [len(codes) for _, codes in people]
-    codes, n_windows = (
-        np.concatenate([codes for _, codes in people]),
-        people[0][0].shape[-1] // FRAMES_PER_WINDOW,
-    )
-    indicators = np.eye(n_classes)[codes]
+    codes = np.concatenate([codes for _, codes in people])
+    cells = (len(freqs), people[0][0].shape[-1] // FRAMES_PER_WINDOW)
     # More classes differ in both parities, and favouring one would lose some of the classes.
-    prior = make_prior(freqs, n_windows, midpoints(ends), mirrored=n_classes == 2)
-    rows = allocate(
-        (len(codes), prior.width + bool(earlier) * len(prior.atoms) * n_classes),
-        "Use fewer channels, fewer or shorter trials, or a narrower band.",
-    )
-    scores = np.zeros((len(codes), len(freqs) * n_windows, n_classes))  # the earlier, by cell
-    targets, class_sums = indicators.copy(), [0.0] * len(views)
+    prior = make_prior(freqs, cells[1], midpoints(ends), mirrored=n_classes == 2)
+    width = prior.width + bool(earlier) * len(prior.atoms) * n_classes
+    rows = allocate((len(codes), width), "Use fewer channels, or fewer or shorter trials.")
+    scores = np.zeros((len(codes), *cells, n_classes))  # of the earlier weights
+    targets, class_sums = np.eye(n_classes)[codes], [np.zeros(1)] * len(views)
 
     for (spectra, _), stop, size in zip(people, np.cumsum(sizes), sizes, strict=True):
         own = slice(stop - size, stop)
@@ -82,40 +75,41 @@ def learn(
             views[index], features = centre(view, spectra, n_jobs)
             features = features[:size]
             features -= views[index]["mean"]
-            class_sums[index] += np.tensordot(targets[own].T, features, axes=1)
-            if earlier and index < n_earlier:
-                by_cell = features.transpose(1, 2, 0, 3) @ view["coef"].transpose(1, 2, 3, 0)
-                scores[own] += (
-                    by_cell.reshape(-1, size, n_classes).swapaxes(0, 1) / earlier["slope"]
-                )
-        row_bytes = 4 * features[0].nbytes
-        map_blocks(
-            prior.project, features, rows[own, : prior.width], n_jobs=n_jobs, row_bytes=row_bytes
-        )
+            class_sums[index] = class_sums[index] + np.tensordot(targets[own].T, features, axes=1)
+            if "coef" in view:
+                scores[own] += np.einsum("tbwf,cbwf->tbwc", features, view["coef"])
+        out, row_bytes = rows[own, : prior.width], 4 * features[0].nbytes
+        map_blocks(prior.project, features, out, n_jobs=n_jobs, row_bytes=row_bytes)
     if earlier:
-        rows[:, prior.width :] = (prior.atoms @ scores).reshape(len(rows), -1)
+        by_atom = prior.atoms @ scores.reshape(len(rows), -1, n_classes)
+        rows[:, prior.width :] = by_atom.reshape(len(rows), -1)
 
-    expected = scores.sum(axis=1)
+    expected = scores.sum(axis=(1, 2))
     apart = np.repeat(np.arange(len(sizes)), sizes) if sizes[1:] else np.arange(len(codes))
     weights, held_out = regress(
         rows, prior.groups, prior.hyperprior(rows), targets - expected, codes, apart, n_jobs
     )
-    slope, intercept = calibrate(
-        expected + held_out, indicators, earlier and (earlier["slope"], earlier["intercept"])
-    )
+    calibration = (earlier["slope"], earlier["intercept"]) if earlier else None
+    slope, intercept = calibrate(expected + held_out, np.eye(n_classes)[codes], calibration)
 
-    added, gains = (
-        each.reshape(n_classes, len(freqs), n_windows, -1) for each in prior.weights(weights)
-    )
-    for index, view in enumerate(views):
-        coef = added if view is views[-1] else 0
-        if earlier and index < n_earlier:
-            rescaled = view["coef"] + np.einsum("cbwk,kbwf->cbwf", gains, view["coef"])
-            coef = coef + rescaled / earlier["slope"]
-        view["coef"] = slope * coef
-    shares = [
-        (view["coef"] * sums).sum(axis=0) for view, sums in zip(views, class_sums, strict=True)
-    ]
+    added, gains = (each.reshape(n_classes, *cells, -1) for each in prior.weights(weights))
+    shares = []
+    for view, sums in zip(views, class_sums, strict=True):
+        coef = view.get("coef", np.zeros(1))
+        if "coef" in view:
+            coef = coef + np.einsum("cbwk,kbwf->cbwf", gains, coef)
+        view["coef"] = slope * (coef + added if view is views[-1] else coef)
+        shares.append((view["coef"] * sums).sum(axis=0))
     return Model(
         views=views, intercept=intercept, slope=slope, relevance=relevance(views, shares, len(ends))
     )
+
+
+def _views_to_learn(earlier: Model | None, ends: np.ndarray) -> list[View]:
+    """The earlier views, with weights in the regression's unit; the last view has all channels."""
+    views = []
+    if earlier:
+        views = [view | View(coef=view["coef"] / earlier["slope"]) for view in earlier["views"]]
+    if not views or len(views[-1]["channels"]) < len(ends):
+        views.append(new_view(ends, np.arange(len(ends))))
+    return views

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from tfsp_sklearn.classifiers.fusion.cells import feature_layout
+from tfsp_sklearn.classifiers.fusion.evidence import Hyperprior
 from tfsp_sklearn.classifiers.fusion.geometry import (
     distances,
     mirror_basis,
@@ -19,7 +20,6 @@ from tfsp_sklearn.classifiers.fusion.geometry import (
     motor_proximity,
     nearness,
 )
-from tfsp_sklearn.classifiers.fusion.regression import Hyperprior
 
 # Log variances, against a noise of 1. The kinds of feature are power, real and imaginary
 # coherency, and the smoothed power over the motor cortex.

@@ -1,113 +1,32 @@
-"""Bayesian linear regression on the class indicators, solved in the space of trials.
-
-The regressors come in *groups*, arrays (trial, term, column). The weights of one term share a
-variance; the noise has variance 1, and the intercept is free.
-"""
+"""Bayesian linear regression on the class indicators, solved in the space of trials."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize, special
 from scipy.sparse.linalg import LinearOperator, cg
 
+from tfsp_sklearn.classifiers.fusion.evidence import (
+    Hyperprior,
+    learn_variances,
+    target_precision,
+    term_kernels,
+)
+from tfsp_sklearn.core.parallel import map_threads, n_threads
 from tfsp_sklearn.core.targets import inner_folds
 
 _BATCH = 150  # trials; summing the evidence of batches keeps its cost linear
-_MOST_BATCHES = 6  # more would not change a score of variances
-_EVIDENCE_STEPS = 4  # further steps cost time and gain no accuracy
-_WIDEST_SHIFT = 8.0  # of a log variance, so that a wild line search cannot make the kernel singular
+_MOST_BATCHES = 6  # more would not change the few hyperparameters
 _CAUTION = 3.0  # on the noise at the last solve: the evidence takes drift for signal
 _MOST_TRIALS_DIRECT = 1000  # beyond, an iterative solve keeps the cost linear
 _ITERATIVE_FOLDS = 3
-_SLOPE = 1.7  # makes up for the shrinkage that _CAUTION adds
-_FIRMNESS = 8.0  # precision of an earlier calibration's log slope and offsets
-
-
-@dataclass(frozen=True)
-class Hyperprior:
-    """The terms' log variances are ``centre + design @ u``, softly limited; ``u`` is N(0, 1)."""
-
-    centre: np.ndarray
-    design: np.ndarray
-
-    def variances(self, u: np.ndarray) -> np.ndarray:
-        """Each term's variance."""
-        return np.exp(self.centre + _WIDEST_SHIFT * self._shifts(u))
-
-    def gradient(self, u: np.ndarray, by_variances: np.ndarray) -> np.ndarray:
-        """The gradient in ``u`` of a function with the given gradient in the variances."""
-        return (by_variances * self.variances(u) * (1 - self._shifts(u) ** 2)) @ self.design
-
-    def shifted(self, shift: float | np.ndarray) -> "Hyperprior":
-        """With ``shift`` added to the log variances."""
-        return Hyperprior(self.centre + shift, self.design)
-
-    def beside(self, other: "Hyperprior") -> "Hyperprior":
-        """Of these terms, followed by the independent ones of ``other``."""
-        return Hyperprior(
-            np.r_[self.centre, other.centre], linalg.block_diag(self.design, other.design)
-        )
-
-    def _shifts(self, u: np.ndarray) -> np.ndarray:
-        return np.tanh(self.design @ u / _WIDEST_SHIFT)
-
-
-def term_kernels(groups: list[np.ndarray], trials: np.ndarray | slice) -> np.ndarray:
-    """Each term's inner products (term, trial, trial) among ``trials``."""
-    terms = [group[trials].swapaxes(0, 1) for group in groups]
-    return np.concatenate([each @ each.swapaxes(1, 2) for each in terms])
-
-
-def _precision(kernel: np.ndarray) -> tuple[np.ndarray, float]:
-    """Inverse and log determinant of the targets' covariance, with a free intercept taken out."""
-    kernel = kernel - kernel.mean(axis=0)
-    kernel -= kernel.mean(axis=1, keepdims=True)
-    # The constant direction gets a typical variance, so that taking it out cancels no digits.
-    n_trials, typical = len(kernel), np.diag(kernel).mean()
-    identity = np.eye(n_trials)
-    factor = linalg.cho_factor(kernel + identity + typical / n_trials)
-    log_determinant = 2 * np.log(np.diag(factor[0])).sum() - np.log(1 + typical)
-    return linalg.cho_solve(factor, identity) - 1 / ((1 + typical) * n_trials), log_determinant
-
-
-def negative_log_evidence(
-    variances: np.ndarray, kernels: np.ndarray, targets: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Minus the log marginal likelihood of ``targets`` (trial, class), and its gradient.
-
-    The overall scale of the covariance takes its best value; constants are left out.
-    """
-    precision, log_determinant = _precision(np.tensordot(variances, kernels, axes=1))
-    duals = precision @ targets
-    misfit, n_free, n_contrasts = np.vdot(targets, duals), len(targets) - 1, targets.shape[1] - 1
-    value = n_contrasts / 2 * (n_free * np.log(misfit) + log_determinant)
-    by_kernel = n_contrasts / 2 * (precision - n_free / misfit * duals @ duals.T)
-    return value, np.tensordot(kernels, by_kernel, axes=2)
-
-
-def learn_variances(hyperprior: Hyperprior, batches: list[tuple[np.ndarray, ...]]) -> np.ndarray:
-    """A few quasi-Newton steps towards the most probable variances, given (kernels, targets)."""
-    # Constant targets have nothing to explain.
-    batches = [batch for batch in batches if np.ptp(batch[1], axis=0).any()]
-
-    def objective(u: np.ndarray) -> tuple[float, np.ndarray]:
-        terms = [negative_log_evidence(hyperprior.variances(u), *batch) for batch in batches]
-        value, gradient = sum(term[0] for term in terms), sum(term[1] for term in terms)
-        return value + u @ u / 2, hyperprior.gradient(u, gradient) + u
-
-    start = np.zeros(hyperprior.design.shape[1])
-    options = {"maxiter": _EVIDENCE_STEPS}
-    best = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", options=options).x
-    return hyperprior.variances(best)
 
 
 def solve_directly(
     kernel: np.ndarray, targets: np.ndarray, people: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Dual weights, and each trial's score, without intercept, from the other ``people``."""
-    precision, _ = _precision(kernel)
+    precision, _ = target_precision(kernel)
     duals, scores = precision @ targets, np.zeros(targets.shape)
     total = kernel.sum(axis=0)
     for person in np.unique(people):
@@ -164,27 +83,27 @@ def regress(
     n_batches = math.ceil(len(rows) / _BATCH)
     by_class = np.argsort(codes, kind="stable")
     dealt = [by_class[start::n_batches] for start in range(min(n_batches, _MOST_BATCHES))]
-    batches = (
-        [(term_kernels(groups(rows), each), targets[each]) for each in dealt]
-        if dealt[1:]
-        else [(term_kernels(groups(rows), slice(None)), targets)]
+    batches = map_threads(
+        lambda trials: (term_kernels(groups(rows), trials), targets[trials]),
+        dealt if dealt[1:] else [slice(None)],
+        n_jobs,
     )
-    variances = learn_variances(hyperprior, batches) / _CAUTION
+    variances = learn_variances(hyperprior, batches, n_jobs) / _CAUTION
 
-    amplitudes, left = np.empty((1, rows.shape[1])), np.sqrt(variances)
-    for group in groups(amplitudes):
-        group[:], left = left[: group.shape[1], None], left[group.shape[1] :]
-    centre = rows.mean(axis=0)
+    amplitudes, centre = np.empty((1, rows.shape[1])), rows.mean(axis=0)
+    by_group = np.split(np.sqrt(variances), len(groups(amplitudes)))
+    for group, terms in zip(groups(amplitudes), by_group, strict=True):
+        group[:] = terms[:, None]
+    rows *= amplitudes
     if n_batches == 1:
         duals, held_out = _solve_few(batches[0][0], variances, hyperprior, targets, codes, people)
-        weights = duals.T @ rows * amplitudes**2
+    elif len(rows) <= _MOST_TRIALS_DIRECT:
+        parts = np.array_split(rows, n_threads(n_jobs), axis=1)
+        kernel = np.sum(map_threads(lambda part: part @ part.T, parts, n_jobs), axis=0)
+        duals, held_out = solve_directly(kernel, targets, people)
     else:
-        rows *= amplitudes
-        if len(rows) > _MOST_TRIALS_DIRECT:
-            duals, held_out = solve_iteratively(rows, targets, people)
-        else:
-            duals, held_out = solve_directly(rows @ rows.T, targets, people)
-        weights = duals.T @ rows * amplitudes
+        duals, held_out = solve_iteratively(rows, targets, people)
+    weights = duals.T @ rows * amplitudes
     return weights, held_out + weights @ centre
 
 
@@ -203,31 +122,3 @@ def _solve_few(
         kernel = np.tensordot(learn_variances(hyperprior, [batch]) / _CAUTION, kernels, axes=1)
         held_out[test] = solve_directly(kernel, targets, people)[1][test]
     return duals, held_out
-
-
-def calibrate(
-    scores: np.ndarray, targets: np.ndarray, earlier: tuple[float, np.ndarray] | None = None
-) -> tuple[float, np.ndarray]:
-    """The slope and offsets (class,) that make the softmax of held-out ``scores`` probabilities.
-
-    A log-normal prior keeps the slope positive and finite. Its centre follows the number of
-    classes, the slope at which weak scores are themselves changes of probability. An ``earlier``
-    slope and offsets are a firmer prior.
-    """
-    n_classes = targets.shape[1]
-    # Platt's targets: n trials of a class vouch for no more than (n + 1) / (n + classes).
-    class_sizes = (targets @ targets.sum(axis=0))[:, None]
-    targets = (class_sizes * targets + 1) / (class_sizes + n_classes)
-    slope, offsets = earlier or (_SLOPE * n_classes, np.log(targets.mean(axis=0)))
-    centre = np.r_[np.log(slope), offsets]
-    firmness = np.full(len(centre), _FIRMNESS) if earlier else np.eye(len(centre))[0]
-
-    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = np.exp(x[0]) * scores
-        log_probabilities = special.log_softmax(logits + x[1:], axis=1)
-        errors, pull = np.exp(log_probabilities) - targets, firmness * (x - centre)
-        gradient = np.r_[np.vdot(errors, logits), errors.sum(axis=0)] + pull
-        return pull @ (x - centre) / 2 - np.vdot(targets, log_probabilities), gradient
-
-    best = optimize.minimize(objective, centre, jac=True, method="L-BFGS-B", tol=1e-12).x
-    return float(np.exp(best[0])), best[1:]
