@@ -10,7 +10,7 @@ import pytest
 from tests.support import as_epochs
 from tfsp_sklearn import BandFilter, LabelledArray, list_decoders, make_decoder
 from tfsp_sklearn.core.electrodes import template_montage
-from tfsp_sklearn.core.health import HealthMonitor, SignalWarning, amplitudes
+from tfsp_sklearn.core.health import HealthMonitor, SignalWarning, amplitudes, learn_health
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.online.chain import fitted_steps
 
@@ -84,6 +84,12 @@ def test_another_unit_blames_no_electrode_and_hides_none():
     assert not messages(fitted().predict, trials)
     trials[0, C3] = 0
     assert "channel C3, in trial 0." in messages(fitted().predict, trials)[0]
+
+
+def test_few_training_trials_widen_the_limits():
+    many, few = (learn_health(np.array(X[:n]), X.sfreq) for n in (20, 5))
+    assert np.median(many[2, 1] / many[1, 1]) == pytest.approx(3)
+    assert np.median(few[2, 1] / few[1, 1]) == pytest.approx(6)
 
 
 def test_a_filter_on_its_own_takes_any_signal():

@@ -18,7 +18,7 @@ _SLOWNESS = 1.5  # a rhythm's quick changes against its amplitude
 _SILENT = 0.01  # of the other channels' amplitude: up to here, a dead channel is still dead
 _LAG = 1 / 55  # seconds: a change over this time shows the rhythms, and little drift or mains
 _FEWEST_SAMPLES = 16
-_TRIALS_SAMPLED = 32
+_ENOUGH_TRIALS, _TRIALS_SAMPLED = 20, 32
 _STRETCH = 2.0  # seconds of a stream that are judged together
 _MOST_NAMED = 5
 
@@ -69,7 +69,8 @@ def learn_health(data: np.ndarray, sfreq: float | None) -> np.ndarray | None:
     spread = np.exp(_DEVIATIONS * 1.4826 * np.median(np.abs(logs), axis=0))
     # Signals that keep their slow waves also keep their blinks, which are no fault.
     slowness = np.clip(_SLOWNESS * divide_or_zero(usual, usual[1]), 1, 2) ** [[1], [0]]
-    factors = np.clip(spread, _NOISY * slowness, _WIDEST)
+    doubt = np.clip(np.sqrt(_ENOUGH_TRIALS / len(measured)), 1, 2)  # a few may all be quiet
+    factors = np.clip(spread, _NOISY * slowness * doubt, _WIDEST)
     greatest = np.where(usual > 0, usual * factors, _SILENT * usual.max())
     return np.array([usual / np.clip(spread, _FLAT, _WIDEST), usual, greatest])
 
