@@ -1,14 +1,16 @@
 """What the classifiers that move from person to person share."""
 
+import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.utils.validation import column_or_1d
 
 from tfsp_sklearn.classifiers.fusion.base import CellClassifier
 from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import codes_among
+from tfsp_sklearn.core.units import is_other_unit, typical_amplitude
+from tfsp_sklearn.preprocessing.aligner import trials_by_subject
 
 _POOLED_TRIALS = 300  # enough for the statistics of everybody together
 
@@ -43,9 +45,9 @@ class AdaptingClassifier(CellClassifier):
         X : array of shape (trial, channel, time), Epochs or list of Epochs
         y : array of shape (trial,)
             Labels of any type. The pretrained classifier needs none.
-        subjects : array of shape (trial,), optional
-            Whose each trial is. Each value is whitened and centred on its own, so give each
-            session a value too if there are several. By default all trials are one person's.
+        subjects : array of shape (trial,) or (trial, column), optional
+            Whose each trial is; by default all are one person's. Each value is whitened and
+            centred on its own, so with sessions give ``metadata[["subject", "session"]]``.
         X_target_unlabeled, X_target_labeled, y_target_labeled : optional
             The new person's trials, as MOABB routes them. They go to ``adapt``.
         """
@@ -54,14 +56,20 @@ class AdaptingClassifier(CellClassifier):
 
         def fit_all(data: np.ndarray, y: Any) -> None:
             self._drift()  # checks follow
-            self._fit_people(data, y, _trials_by_person(subjects, len(data)))
+            names = np.zeros(len(data)) if subjects is None else subjects
+            self._fit_people(data, y, [*trials_by_subject(names, len(data)).values()])
             self.model_ = self.shared_
             if X_target_labeled is not None:
                 self.adapt(X_target_labeled, y_target_labeled, unlabelled=X_target_unlabeled)
             elif X_target_unlabeled is not None:
                 self.adapt(X_target_unlabeled)
 
-        self._fit_and_read(X, y, fit_all)
+        before = dict(vars(self))
+        try:
+            self._fit_and_read(X, y, fit_all)
+        except BaseException:
+            self.__dict__ = before  # a slip in the new person's trials must not cost a population
+            raise
         return self
 
     def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray]) -> None:
@@ -102,28 +110,47 @@ class AdaptingClassifier(CellClassifier):
             Further trials of the person, which only help to whiten and centre.
         """
         data = self._read(X, compare=False)
-        codes = None if y is None else codes_among(y, self.classes_)
+        codes = None if y is None else self._codes(y)
         if codes is not None and len(codes) != len(data):
             raise ValueError(f"There are {len(data)} trials but {len(codes)} labels.")
         if unlabelled is not None:
-            data = np.concatenate([data, self._read(unlabelled, compare=False)])
+            data = _joined(data, self._read(unlabelled, compare=False))
         self._require_trials_to_centre(len(data))
+        if codes is not None and unlabelled is None:
+            _warn_of_missing(np.delete(self.classes_, codes).tolist())
         spectra = self._spectra(data)
         if codes is None:
-            self.model_ = recentred(self.shared_, spectra, self.n_jobs)
+            self.model_ = self._centred(self.shared_, spectra)
         else:
             self.model_ = self._learn(self.shared_, [(spectra, codes)])
         self._remember_signal(data)
         return self
 
+    def _codes(self, y: Any) -> np.ndarray:
+        return codes_among(y, self.classes_)
+
+    def _centred(self, model: Model, spectra: np.ndarray) -> Model:
+        """The model for a person who has given no label."""
+        return recentred(model, spectra, self.n_jobs)
+
     def _drift(self) -> float:
         return 0.0 if self.follow is None else 1 / check_number("follow", self.follow, at_least=2)
 
 
-def _trials_by_person(subjects: Any, n_trials: int) -> list[np.ndarray]:
-    if subjects is None:
-        return [np.arange(n_trials)]
-    names = column_or_1d(np.asarray(subjects).astype(str))
-    if len(names) != n_trials:
-        raise ValueError(f"There are {n_trials} trials, but subjects has {len(names)} values.")
-    return [np.flatnonzero(names == name) for name in dict.fromkeys(names)]
+def _joined(labelled: np.ndarray, unlabelled: np.ndarray) -> np.ndarray:
+    amplitude = typical_amplitude(labelled)
+    if amplitude and is_other_unit(gain := typical_amplitude(unlabelled) / amplitude):
+        raise ValueError(
+            f"The unlabelled trials have {gain:.0e} times the amplitude of the labelled ones. "
+            "Give both in the same unit: Epochs are in volts, MOABB's arrays in microvolts."
+        )
+    return np.concatenate([labelled, unlabelled])
+
+
+def _warn_of_missing(classes: list[Any]) -> None:
+    if classes:
+        warnings.warn(
+            f"The new person has no trial of {classes}, so centring on their trials shifts the "
+            "threshold. Add trials of every class, with labels or as unlabelled=.",
+            stacklevel=3,
+        )

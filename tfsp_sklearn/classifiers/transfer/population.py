@@ -110,7 +110,7 @@ def _regression(population: Population, view: View, field: np.ndarray) -> np.nda
 
 
 def _translate(coef: np.ndarray, regression: np.ndarray) -> np.ndarray:
-    """``R' Q R``. A real matrix holds the real part of ``Q`` and the antisymmetric imaginary one."""
+    """``R' Q R``. One real matrix holds the real and the imaginary part of ``Q``."""
     n_strip, n_channels = regression.shape
     kinds, first, second = feature_layout(n_strip)
     form = np.zeros((*coef.shape[:-1], n_strip, n_strip))

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from tfsp_sklearn.classifiers.fusion.geometry import terminals
-from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
+from tfsp_sklearn.classifiers.fusion.learning import Model
 from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
 from tfsp_sklearn.classifiers.transfer.population import load_population, population_model
 from tfsp_sklearn.core.parameters import check_number
-from tfsp_sklearn.core.targets import default_cue, encode_labels
+from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
 
 KNOWN_CLASSES = ("left", "right", "rest")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _SHORTEST = 0.2  # seconds of a trial that the population must cover
+_LEAST_VARIANCE = 1e-4  # of a channel's; less is rounding, and no signal of its own
 
 
 class TFSPPretrainedClassifier(AdaptingClassifier):
@@ -57,6 +59,8 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         The sorted labels, or without labels the sorted ``classes``.
     meanings_ : list of str
         Which of "left", "right" and "rest" each of ``classes_`` stands for.
+    labelled_ : bool
+        Whether ``fit`` had labels. If not, ``adapt`` and ``score`` match theirs as it would have.
     relevance_, bands_, windows_, shared_, model_
         As in ``TFSPTransferClassifier``.
 
@@ -94,6 +98,7 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         classes = _checked(self.classes)
         self.classes_, codes = (np.sort(classes), None) if y is None else encode_labels(y)
         self.meanings_ = match_labels(self.classes_.tolist(), classes)
+        self.labelled_ = y is not None
         self._require_trials_to_centre(len(data))
         earlier = self._population_model(data)
         if codes is not None:
@@ -101,7 +106,33 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         elif len(people) > 1:
             raise ValueError("Without y, fit on one person's trials, and adapt to each other one.")
         else:
-            self.shared_ = recentred(earlier, self._spectra(data), self.n_jobs)
+            self.shared_ = self._centred(earlier, self._spectra(data))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy. After ``fit(X)``, labels such as ``left_hand`` are matched to classes."""
+        check_is_fitted(self)
+        labels = y if self.labelled_ else self.classes_[self._codes(y)]
+        return super().score(X, labels, sample_weight)
+
+    def _codes(self, y: Any) -> np.ndarray:
+        if not self.labelled_:
+            labels, codes = np.unique(read_labels(y), return_inverse=True)
+            y = np.array(match_labels(labels.tolist(), _checked(self.classes)))[codes]
+        return super()._codes(y)
+
+    def _centred(self, model: Model, spectra: np.ndarray) -> Model:
+        model = super()._centred(model, spectra)
+        view = model["views"][0]
+        if {"left", "right"} <= set(self.meanings_) and _count_signals(view["scatter"]) == 1:
+            names = np.array(self.coords_.ch_names or range(spectra.shape[2]), str)[
+                view["channels"]
+            ]
+            raise ValueError(
+                f"The channels {', '.join(names)} hold only one signal between them, which cannot "
+                "tell left from right. Check for a flat electrode, and use a reference other "
+                "than one of them or their average."
+            )
+        return model
 
     def _population_model(self, data: np.ndarray) -> Model:
         population = load_population(self.population)
@@ -114,8 +145,8 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         if min(windows[-1, 1], last) - max(windows[0, 0], first) < _SHORTEST:
             raise ValueError(
                 f"The trials, from {windows[0, 0]:.2f} to {windows[-1, 1]:.2f} s after the cue, "
-                f"are too short or too late for the population, which reads {first:g} to {last:g} "
-                f"s. Cut other trials, or correct tmin or cue ({cue:g} s)."
+                f"are too short or too late for the population, which reads {first:.1f} to "
+                f"{last:.1f} s. Cut other trials, or correct tmin or cue ({cue:g} s)."
             )
         ends = terminals(self.coords_, data.shape[1])
         if model := population_model(population, self.meanings_, ends, self.bands_, windows):
@@ -140,6 +171,14 @@ def _checked(classes: Any) -> list[str]:
     if len(listed) < 2 or len(set(listed) & set(KNOWN_CLASSES)) < len(listed):
         raise ValueError(f"classes must be two or all three of {KNOWN_CLASSES}, got {classes!r}.")
     return listed
+
+
+def _count_signals(scatter: np.ndarray) -> int:
+    """The rank of a covariance, whatever the channels' gains."""
+    deviations = np.sqrt(np.diag(scatter))
+    live = deviations > 1e-6 * deviations.max()
+    correlation = scatter[live][:, live] / np.outer(deviations[live], deviations[live])
+    return int(np.sum(np.linalg.eigvalsh(correlation) > _LEAST_VARIANCE))
 
 
 def _named_class(label: Any) -> str | None:

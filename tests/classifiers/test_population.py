@@ -1,0 +1,118 @@
+"""The shipped population, and its translation to other electrodes and cells."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tfsp_sklearn import Coords, TFSPPretrainedClassifier
+from tfsp_sklearn.classifiers.fusion.geometry import terminals
+from tfsp_sklearn.classifiers.transfer.population import (
+    MOTOR_STRIP,
+    SHIPPED,
+    _translate,
+    load_population,
+    population_model,
+    sensorimotor_channels,
+    shipped_subjects,
+)
+from tfsp_sklearn.datasets import load_physionet, make_motor_imagery
+
+POPULATION = load_population()
+
+
+def ends(names):
+    return terminals(Coords(ch_names=tuple(names)), len(names))
+
+
+def weights(classes, bands=POPULATION.bands, windows=POPULATION.windows):
+    model = population_model(POPULATION, classes, ends(MOTOR_STRIP), bands, windows)
+    return model["views"][0]["coef"]
+
+
+def test_the_file_is_small_plain_and_credited():
+    assert SHIPPED.stat().st_size <= 5e6
+    with np.load(SHIPPED, allow_pickle=False) as file:
+        notice = str(file["notice"])
+    assert "ODC-By 1.0" in notice
+    assert "EEG Motor Movement/Imagery Dataset" in notice
+    assert "https://physionet.org/content/eegmmidb/1.0.0/" in notice
+    page = Path(__file__).parents[2] / "docs" / "transfer.md"
+    assert notice in " ".join(page.read_text("utf-8").replace("\n> ", " ").split())
+    assert shipped_subjects() == [*range(1, 55), *range(64, 77)]
+
+
+def test_it_holds_weights_on_the_strip_from_half_a_second_and_8_hz():
+    assert POPULATION.bands.min() >= 8
+    assert POPULATION.windows.min() >= 0.5
+    assert tuple(POPULATION.electrodes[:21]) == MOTOR_STRIP
+    assert set(POPULATION.tasks) == {"left+right", "left+rest", "rest+right", "left+rest+right"}
+    for name, task in POPULATION.tasks.items():
+        assert task["coef"].shape == (name.count("+") + 1, 6, 7, 21**2)
+
+
+def test_translated_weights_read_channels_as_the_originals_read_their_prediction():
+    def features(spectrum):
+        upper = spectrum[np.triu_indices(len(spectrum), k=1)]
+        return np.r_[np.diag(spectrum).real, upper.real, upper.imag]
+
+    rng = np.random.default_rng(0)
+    coef, R = rng.normal(size=(2, 5**2)), rng.normal(size=(5, 3))
+    for _ in range(9):  # as many as there are features
+        u = rng.normal(size=(3, 8)).view(complex)
+        S = u @ u.conj().T
+        np.testing.assert_allclose(_translate(coef, R) @ features(S), coef @ features(R @ S @ R.T))
+
+
+@pytest.mark.parametrize("task", sorted(POPULATION.tasks))
+def test_on_the_strip_itself_the_weights_stay(task):
+    stored = POPULATION.tasks[task]["coef"]
+    assert np.linalg.norm(weights(task.split("+")) - stored) < 0.05 * np.linalg.norm(stored)
+
+
+def test_the_weights_follow_the_order_of_the_classes():
+    np.testing.assert_array_equal(
+        weights(["right", "left", "rest"]), weights(["left", "rest", "right"])[[2, 0, 1]]
+    )
+
+
+def test_other_cells_share_out_the_same_weight():
+    edges = np.arange(-1.2, 6, 0.5)
+    windows = np.column_stack([edges[:-1], edges[1:]])
+    moved = weights(["left", "right"], np.array([[8, 18], [18, 32]]), windows)
+    expected = weights(["left", "right"]).sum(axis=(1, 2))
+    np.testing.assert_allclose(moved.sum(axis=(1, 2)), expected, atol=1e-12)
+    assert not moved[:, :, (windows[:, 1] < 0.5) | (windows[:, 0] > 4.1)].any()
+
+
+@pytest.mark.parametrize(
+    ("read", "ignored"),
+    [
+        (" ".join(MOTOR_STRIP), "Fp1 F7 F3 Fz FT7 T7 T8 TP8 P3 Pz PO7 O1 O2"),
+        ("F3 Fz F4 C3 Cz C4 P3 Pz P4", "Fp1 Fp2 F7 F8 T7 T8 P7 P8 O1 O2 EOG"),
+        ("F3-C3 C3-P3", "Fp1-F3 P3-O1 F7-T7"),
+        ("", "F3 F4 P3 P4"),
+    ],
+)
+def test_only_sensorimotor_channels_are_read(read, ignored):
+    names = ignored.split() + read.split()
+    assert [names[index] for index in sensorimotor_channels(ends(names))] == read.split()
+
+
+def test_another_file_is_no_population(tmp_path):
+    np.savez(tmp_path / "trials.npz", X=np.zeros(3))
+    with pytest.raises(ValueError, match=r"trials\.npz is no population file: it holds X"):
+        TFSPPretrainedClassifier(population=tmp_path / "trials.npz").fit(make_motor_imagery(4)[0])
+
+
+def test_the_command_builds_a_population_that_reads_someone_else(data_dir, tmp_path):
+    script, file = Path(__file__).parents[2] / "benchmarks/build_population.py", tmp_path / "p.npz"
+    options = ["--subjects", "2", "4", "7", "--without", "7", "--output", file]
+    environment = os.environ | {"TFSP_PHYSIONET": str(data_dir)}
+    subprocess.run([sys.executable, script, *options], check=True, env=environment)
+    assert load_population(file).subjects.tolist() == [2, 4]
+    X, y = load_physionet(7, path=data_dir, tmin=0.5, tmax=4, band=(8, 32))
+    assert TFSPPretrainedClassifier(population=file).fit(X).score(X, y) > 0.7
