@@ -11,12 +11,15 @@ import mne
 import numpy as np
 from mne.datasets.eegbci import load_data
 
+from tfsp_sklearn import Coords, LabelledArray
+from tfsp_sklearn.core.electrodes import channel_indices
 from tfsp_sklearn.datasets import load_graz, load_physionet, make_motor_imagery
 
 GRAZ = "BCI Competition II, data set III (Graz University of Technology; Pfurtscheller, Schlögl)"
 PHYSIONET = "PhysioNet EEG Motor Movement/Imagery (Schalk et al. 2004; Goldberger et al. 2000)"
 SIMULATED = "Simulated data. For real recordings, set DOWNLOAD = True, or TFSP_DATA to a folder."
 _HAND_RUNS, _FEET_RUNS = (4, 8, 12), (6, 10, 14)
+_CENTRAL = ("FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 
 
 def graz(download):
@@ -36,6 +39,34 @@ def physionet(download):
         return make_motor_imagery(80, erd=0.6, random_state=0)
     print(f"Real data: subject 7 of {PHYSIONET}")
     return load_physionet(7, path=_folder())
+
+
+def newcomer():
+    """Graz's training trials from the cue on. PhysioNet cannot stand in: pretrained knows it."""
+    try:
+        X, y = load_graz(subset="train", tmin=3, tmax=7)
+    except FileNotFoundError:
+        print("Simulated data. For real recordings, set TFSP_DATA to a folder with Graz's files.")
+        return make_motor_imagery(140, ch_names=("C3", "Cz", "C4"), tmin=3, cue=3, random_state=0)
+    print(f"Real data: {GRAZ}")
+    return X, y
+
+
+def people(download):
+    """Trials, labels and subjects of PhysioNet's first ten, on nine central electrodes."""
+    subjects = range(1, 11)
+    if _have_physionet(subjects, _HAND_RUNS, download):
+        print(f"Real data: subjects 1 to 10 of {PHYSIONET}")
+        sets = (load_physionet(s, path=_folder(), tmin=0.5, tmax=3) for s in subjects)
+    else:
+        print(SIMULATED)
+        sets = (make_motor_imagery(45, ch_names=_CENTRAL, random_state=s) for s in subjects)
+    trials, labels = [], []
+    for X, y in sets:
+        trials.append(X[:, channel_indices(_CENTRAL, X.coords, X.shape[1])])
+        labels.append(y)
+    X = LabelledArray(np.concatenate(trials), Coords(X.sfreq, _CENTRAL, X.tmin))
+    return X, np.concatenate(labels), np.repeat(subjects, [len(y) for y in labels])
 
 
 def moabb_dataset(download):

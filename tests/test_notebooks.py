@@ -64,8 +64,8 @@ def empty_home(tmp_path):
         yield
 
 
-def test_there_are_four():
-    assert len(NOTEBOOKS) == 4
+def test_there_are_five():
+    assert len(NOTEBOOKS) == 5
 
 
 @each_notebook
@@ -111,6 +111,14 @@ def test_without_recordings_trials_are_simulated_and_said_to_be(recordings, caps
     assert len(X) == len(y)
     assert capsys.readouterr().out.startswith("Simulated data")
     assert recordings["load_data"].called == download
+
+
+def test_without_recordings_new_people_are_simulated(recordings, capsys):
+    X, y = recordings["newcomer"]()
+    assert len(X) == len(y) >= 140
+    X, y, subjects = recordings["people"](False)
+    assert len(X) == len(y) == len(subjects) == 450
+    assert capsys.readouterr().out.count("Simulated data") == 2
 
 
 def test_downloaded_recordings_are_used(data_dir, recordings, capsys):
