@@ -69,7 +69,7 @@ def motor(
 
 def _narrowed(decoder: Any, old: Coords, new: Coords, fewer_channels: bool) -> Any:
     """A clone whose parameters speak of the narrower trials."""
-    decoder = clone(decoder)
+    decoder, start = clone(decoder), new.tmin or 0.0
     for part in estimators_in(decoder):
         own = part.get_params(deep=False)
         chosen = (np.array(own.get(key), dtype=object) for key in ("picks", "channels"))
@@ -81,9 +81,9 @@ def _narrowed(decoder: Any, old: Coords, new: Coords, fewer_channels: bool) -> A
         if own.get("ch_names") is not None and len(own["ch_names"]) >= len(old.ch_names or ()):
             part.set_params(ch_names=new.ch_names)
         if own.get("tmin") is not None:
-            part.set_params(tmin=max(own["tmin"], new.tmin))
+            part.set_params(tmin=max(own["tmin"], start))
         if isinstance(part, Crop) and part.start is not None:
-            part.set_params(start=max(own["start"], new.tmin))
+            part.set_params(start=max(own["start"], start))
     return decoder
 
 
