@@ -71,7 +71,7 @@ class CellClassifier(TrialClassifier):
         shape = (len(data), len(self.bands_), data.shape[1], len(self._frames().ends))
         out = np.empty(shape, complex)
         return map_blocks(
-            self._block_spectra, data, out, n_jobs=self.n_jobs, row_bytes=32 * data[0].size
+            self._block_spectra, data, out, n_jobs=self.n_jobs, row_bytes=12 * data[0].size
         )
 
     def _learn(self, earlier: Model | None, people: list[Person]) -> Model:
@@ -92,7 +92,7 @@ class CellClassifier(TrialClassifier):
             data,
             np.empty((len(data), len(self.classes_))),
             n_jobs=self.n_jobs,
-            row_bytes=views[-1]["mean"].nbytes + 16 * data[0].size,
+            row_bytes=views[-1]["mean"].nbytes // 2 + 8 * data[0].size,
         )
         return softmax(self.model_["intercept"] + logits, axis=-1)
 

@@ -1,13 +1,14 @@
 """From signals to the power and coherency of each time-frequency cell."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.compiling import kernel
+from tfsp_sklearn.core.parallel import map_blocks
 
 FRAME = 0.25  # seconds, which resolves bands of 4 Hz
 FRAMES_PER_WINDOW = 5
@@ -56,15 +57,28 @@ class Frames:
 
         ``ends`` rise by ``hop``. Before their first sample the signals count as zero.
         """
+        n_trials, n_channels, _ = signals.shape
+        waves, rows = self._waves, signals.reshape(n_trials * n_channels, -1)
+        pairs = np.empty((len(ends), len(rows), waves.shape[1]))
+        n_early = np.count_nonzero(ends < self.length - 1)
+        for frame, n_samples in enumerate(np.maximum(ends[:n_early] + 1, 0)):
+            pairs[frame] = rows[:, :n_samples] @ waves[self.length - n_samples :]
+        if n_early < len(ends):
+            # Frame by frame, all signals form a matrix that needs no copy.
+            starts = slice(ends[n_early] + 1 - self.length, ends[-1] + 2 - self.length, self.hop)
+            frames = sliding_window_view(rows, self.length, axis=-1)[:, starts]
+            np.matmul(frames.swapaxes(0, 1), waves, out=pairs[n_early:])
+        return (
+            pairs.view(complex).reshape(len(ends), n_trials, n_channels, -1).transpose(1, 3, 2, 0)
+        )
+
+    @cached_property
+    def _waves(self) -> np.ndarray:
+        """Tapered waves (sample, 2 * band), as pairs of reals, so that signals stay real."""
         samples = np.arange(self.length)
         taper = np.sin(np.pi * (samples + 0.5) / self.length)
         waves = taper[:, None] * np.exp(-2j * np.pi * np.outer(samples, self.freqs) / self.sfreq)
-        first = ends[0] + 1 - self.length
-        padded = np.pad(signals[..., max(0, first) :], ((0, 0), (0, 0), (max(0, -first), 0)))
-        frames = sliding_window_view(padded, self.length, axis=-1)[:, :, :: self.hop]
-        # Seen as pairs of reals, the waves need no complex copy of the frames.
-        pairs = np.ascontiguousarray(frames[:, :, : len(ends)]) @ waves.view(float)
-        return pairs.view(complex).transpose(0, 3, 1, 2)
+        return waves.view(float)
 
 
 def _typical(powers: np.ndarray) -> float:
@@ -72,10 +86,14 @@ def _typical(powers: np.ndarray) -> float:
     return float(np.median(powers[powers > 0])) if powers.any() else 1.0
 
 
-def spatial_scatter(spectra: np.ndarray) -> np.ndarray:
+def spatial_scatter(spectra: np.ndarray, n_jobs: int | None = None) -> np.ndarray:
     """The channels' covariance over all bands, of trace 1; every trial counts alike."""
-    pairs = spectra.view(float)
-    scatters = np.array([(trial @ trial.swapaxes(1, 2)).sum(axis=0) for trial in pairs])
+    scatters = map_blocks(
+        lambda pairs: (pairs @ pairs.swapaxes(2, 3)).sum(axis=1),
+        spectra.view(float),
+        np.empty((len(spectra), spectra.shape[2], spectra.shape[2])),
+        n_jobs=n_jobs,
+    )
     traces = np.trace(scatters, axis1=1, axis2=2)
     return divide_or_zero(scatters, traces[:, None, None]).mean(axis=0)
 
@@ -89,10 +107,14 @@ def whitener(scatter: np.ndarray, ridge: float) -> np.ndarray:
     return axes / np.sqrt(np.maximum(variances, 0) + ridge * _typical(np.diag(scatter))) @ axes.T
 
 
-def band_powers(spectra: np.ndarray, filters: np.ndarray) -> np.ndarray:
+def band_powers(spectra: np.ndarray, filters: np.ndarray, n_jobs: int | None = None) -> np.ndarray:
     """Each band's typical power behind the spatial ``filters`` (channel, channel)."""
-    white = (filters @ trial for trial in spectra.view(float))
-    powers = np.array([np.einsum("bcf,bcf->b", each, each) * 2 / each[0].size for each in white])
+
+    def power(pairs: np.ndarray) -> np.ndarray:
+        white = (filters @ pairs).reshape(*pairs.shape[:2], -1)
+        return 2 * np.vecdot(white, white) / white.shape[-1]
+
+    powers = map_blocks(power, spectra.view(float), np.empty(spectra.shape[:2]), n_jobs=n_jobs)
     return np.array([_typical(band) for band in powers.T])
 
 

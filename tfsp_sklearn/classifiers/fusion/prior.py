@@ -27,8 +27,10 @@ _KINDS = np.array([-1.5, -1.8, -2.8, -2.3])
 _OPPOSED = 2.0  # of features that change sign with the hemispheres; minus that of those that don't
 _STEADY = 0.7  # of an atom that lasts the whole trial
 _FAST = 0.4  # of atoms above _BETA, where the rhythms are weaker than the tilt expects
-_SCORES = np.array([0.5, 0.0])  # of the gain on earlier weights: on all, and on one atom's part
-_UNSHARED = -1.5  # of all patterns, once earlier weights explain what people share
+_SCORES = np.array([0.5, 0.3])  # of the gain on earlier weights: on all, and on one atom's part
+# What is left, by parity, once earlier weights explain what people share. With more, a handful of
+# labels would spoil the population's weights.
+_UNSHARED = np.array([-3.0, -1.5, -1.0])
 _SPREAD, _PARITY_SPREAD, _SCORES_SPREAD = 0.7, 1.25, 1.0  # deviations of the log variances
 _BETA = 20.0  # hertz
 _WINDOWS_PER_ATOM = 2.5
@@ -62,6 +64,7 @@ class Prior:
     kinds: np.ndarray  # (group,)
     of_patterns: Hyperprior
     of_scores: Hyperprior
+    unshared: np.ndarray  # (term,)
 
     @property
     def width(self) -> int:
@@ -95,7 +98,7 @@ class Prior:
         scaled = self.of_patterns.shifted(-np.log(totals)[self.kinds].repeat(len(self.atoms)))
         if rows.shape[1] == self.width:
             return scaled
-        return scaled.shifted(_UNSHARED).beside(self.of_scores)
+        return scaled.shifted(self.unshared).beside(self.of_scores)
 
     def _halves(self, rows: np.ndarray) -> list[np.ndarray]:
         halves = np.split(rows, [self.width], axis=1)
@@ -128,6 +131,7 @@ def make_prior(freqs: np.ndarray, n_windows: int, places: np.ndarray, *, mirrore
         edges=np.r_[starts, len(order)],
         kinds=groups[:, 0],
         of_patterns=of_patterns,
+        unshared=_UNSHARED[parity + 1],
         of_scores=Hyperprior(_SCORES[1 * partial], _SCORES_SPREAD * np.eye(2)[1 * partial]),
     )
 

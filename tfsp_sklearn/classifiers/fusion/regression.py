@@ -15,8 +15,8 @@ from tfsp_sklearn.classifiers.fusion.evidence import (
 from tfsp_sklearn.core.parallel import map_threads, n_threads
 from tfsp_sklearn.core.targets import inner_folds
 
-_BATCH = 150  # trials; summing the evidence of batches keeps its cost linear
-_MOST_BATCHES = 6  # more would not change the few hyperparameters
+_FEW = 150  # trials; for more, the evidence is summed over batches, which keeps its cost linear
+_BATCH, _MOST_BATCHES = 100, 9  # more trials would not change the few hyperparameters
 _CAUTION = 3.0  # on the noise at the last solve: the evidence takes drift for signal
 _MOST_TRIALS_DIRECT = 1000  # beyond, an iterative solve keeps the cost linear
 _ITERATIVE_FOLDS = 3
@@ -27,15 +27,14 @@ def solve_directly(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Dual weights, and each trial's score, without intercept, from the other ``people``."""
     precision, _ = target_precision(kernel)
-    duals, scores = precision @ targets, np.zeros(targets.shape)
-    total = kernel.sum(axis=0)
-    for person in np.unique(people):
-        own = np.flatnonzero(people == person)
-        if n_others := len(people) - len(own):
-            rows = precision[own]
-            without = duals - rows.T @ np.linalg.solve(rows[:, own], duals[own])
-            scores[own] = (kernel[own] - (total - kernel[own].sum(axis=0)) / n_others) @ without
-    return duals, scores
+    duals, same = precision @ targets, people[:, None] == people
+    if same.all():
+        return duals, np.zeros(targets.shape)
+    # Each trial is seen from the mean of the others. Leaving a person out changes the duals by
+    # the precision's columns for that person, so much that the person's own become zero.
+    seen = kernel - ~same / (~same).sum(axis=1, keepdims=True) @ kernel
+    changes = np.linalg.solve(precision * same, duals)
+    return duals, seen @ duals - (seen @ precision * same) @ changes
 
 
 def solve_iteratively(
@@ -80,7 +79,7 @@ def regress(
     ``groups`` splits rows into views of their groups, and ``codes`` are the trials' classes.
     Trials of one number in ``people`` are held out together.
     """
-    n_batches = math.ceil(len(rows) / _BATCH)
+    n_batches = 1 if len(rows) <= _FEW else math.ceil(len(rows) / _BATCH)
     by_class = np.argsort(codes, kind="stable")
     dealt = [by_class[start::n_batches] for start in range(min(n_batches, _MOST_BATCHES))]
     batches = map_threads(
@@ -90,7 +89,7 @@ def regress(
     )
     variances = learn_variances(hyperprior, batches, n_jobs) / _CAUTION
 
-    amplitudes, centre = np.empty((1, rows.shape[1])), rows.mean(axis=0)
+    amplitudes = np.empty((1, rows.shape[1]))
     by_group = np.split(np.sqrt(variances), len(groups(amplitudes)))
     for group, terms in zip(groups(amplitudes), by_group, strict=True):
         group[:] = terms[:, None]
@@ -103,8 +102,9 @@ def regress(
         duals, held_out = solve_directly(kernel, targets, people)
     else:
         duals, held_out = solve_iteratively(rows, targets, people)
-    weights = duals.T @ rows * amplitudes
-    return weights, held_out + weights @ centre
+    sums = np.c_[duals, np.full(len(rows), 1 / len(rows))].T @ rows
+    weights, centre = sums[:-1], sums[-1]
+    return weights * amplitudes, held_out + weights @ centre
 
 
 def _solve_few(

@@ -69,9 +69,9 @@ def centre(view: View, spectra: np.ndarray, n_jobs: int | None = None) -> tuple[
         "Use fewer channels, shorter trials or a narrower band.",
         copies=2,  # learning holds their projections too
     )
-    scatter = spatial_scatter(spectra)
+    scatter = spatial_scatter(spectra, n_jobs)
     filters = spatial_filters(view, scatter)
-    view = _whitened(view, scatter, filters, band_powers(spectra, filters))
+    view = _whitened(view, scatter, filters, band_powers(spectra, filters, n_jobs))
     map_blocks(
         lambda pairs: cell_features(pairs.view(complex), view["whitening"]),
         spectra.view(float),
