@@ -8,6 +8,7 @@ import argparse
 import copy
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -57,8 +58,10 @@ def cross_validate(
     )
 
 
-def score_peers(X: np.ndarray, y: np.ndarray, sfreq: float, splits: list[Split]) -> Scores:
-    return {name: cross_validate(peer, X, y, splits) for name, peer in make_peers(sfreq).items()}
+def score_peers(
+    names: list[str], X: np.ndarray, y: np.ndarray, sfreq: float, splits: list[Split]
+) -> Scores:
+    return {name: cross_validate(make_peers(sfreq)[name], X, y, splits) for name in names}
 
 
 def evaluate(cases: Iterable[Case], run_peers: Callable[..., Scores]) -> pd.DataFrame:
@@ -167,8 +170,10 @@ def main() -> None:
     parser.add_argument(
         "--cache", help="folder that keeps the peers' scores; on 64 channels they are slow"
     )
+    peers = list(make_peers(128))
+    parser.add_argument("--peers", nargs="+", choices=peers, default=peers)
     options = parser.parse_args()
-    run_peers = Memory(options.cache, verbose=0).cache(score_peers)
+    run_peers = partial(Memory(options.cache, verbose=0).cache(score_peers), options.peers)
     warnings.simplefilter("ignore", SignalWarning)
     print(machine())
     for part in options.parts:
