@@ -126,3 +126,15 @@ def test_each_option_becomes_its_keyword():
 def test_misused_options(capsys, line, message):
     status, _, err = tfsp(capsys, "compare", *line.split())
     assert (status, message in err) == (2, True)
+
+
+def test_the_suggestion_chooses_a_task_and_finds_a_column_of_codes(tmp_path, capsys):
+    for seed, task in enumerate(("eyes", "grasp", "imagery"), 1):
+        write_bids(tmp_path, task=task, seed=seed)
+    next(tmp_path.rglob("*eyes_events.tsv")).unlink()
+    assert suggested(tfsp(capsys, "inspect", tmp_path)[1])[2:4] == ["--tasks", "imagery"]
+    assert "--tasks" in tfsp(capsys, "compare", tmp_path, "--tmax", 2)[2]
+    file = write_rows(tmp_path / "a.csv", table_rows("code"))
+    words = suggested(tfsp(capsys, "inspect", file)[1])
+    assert words[2:7] == ["--marker", "code", "--events", "1", "2"]
+    assert tfsp(capsys, *words, "--decoders", "fisher-psd")[0] == 0

@@ -432,3 +432,16 @@ def test_bipolar_channels_are_pooled_only_with_the_same_pair(tmp_path, other):
     for order in (files, files[::-1]):
         with pytest.raises(ValueError, match="not measured at the same electrodes"):
             read_trials(order, tmax=2)
+
+
+@pytest.mark.parametrize("others", [["Ch4", "Ch5", "Ch6"], ["D1", "D2", "D3"], ["X", "Y", "Z"]])
+def test_as_many_spare_inputs_as_electrodes_are_named(tmp_path, others):
+    file = write_edf(tmp_path / "a.edf", others=list(zip(others, noise(3, 2000), strict=True)))
+    with pytest.warns(UserWarning, match=", ".join(map(repr, others))):
+        assert_trials(file)
+
+
+@pytest.mark.parametrize("mark", ["New Segment", "Start of a new segment", "OVTK_GDF_Rejection"])
+def test_marks_as_converters_spell_them(tmp_path, mark):
+    with pytest.warns(UserWarning, match="1 of 4 trials"):
+        assert_trials(write_edf(tmp_path / "a.edf", cues=[*CUES, (6, mark)]), [0, 2, 3])

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import subprocess
 import sys
 
@@ -33,6 +34,17 @@ from tests.reading.writers import (
 from tfsp_sklearn.datasets import read_trials
 from tfsp_sklearn.reading import files
 from tfsp_sklearn.reading.stamps import fit_clock, mean_period
+
+
+def write_brainvision(tmp_path):
+    pybv.write_brainvision(
+        data=1e-6 * MICROVOLTS,
+        sfreq=100,
+        ch_names=NAMES,
+        fname_base="a",
+        folder_out=tmp_path,
+        events=np.column_stack([STARTS, CODES]),
+    )
 
 
 def sidecar(file, kind):
@@ -118,14 +130,7 @@ def test_a_doubtful_sidecar_is_reported(tmp_path, old, new, message):
 
 @pytest.mark.parametrize(("unit", "resolution"), [("uv", "0.1"), ("", "0.1"), ("mV", "0.0001")])
 def test_brainvision_units(tmp_path, unit, resolution):
-    pybv.write_brainvision(
-        data=1e-6 * MICROVOLTS,
-        sfreq=100,
-        ch_names=NAMES,
-        fname_base="a",
-        folder_out=tmp_path,
-        events=np.column_stack([STARTS, CODES]),
-    )
+    write_brainvision(tmp_path)
     text = (header := tmp_path / "a.vhdr").read_text("utf-8")
     header.write_text(text.replace("0.1,µV", f"{resolution},{unit}"), "utf-8")
     assert_trials(header, events={"S1": "left", "S2": "right"})
@@ -251,7 +256,7 @@ def test_times_say_where_an_array_starts(tmp_path):
     ("variables", "message"),
     [
         ({"table": np.ones((5, 7)), "who": "me"}, r"'table' \(5 x 7\), 'who'.*as an array"),
-        ({"X": TRIALS[:3], "y": [1, 2, 1]}, "several axes as long as 'y'"),
+        ({"X": TRIALS[:3], "y": [1, 2, 1]}, "two axes of one length.*--axes"),
         ({"X": TRIALS, "y": [1, 2, 1, 2, 1]}, r"no labels that fit.*'y' \(5\)"),
         ({"X": TRIALS, "y": CODES, "ch_names": ["C3", "C4"]}, "'ch_names' that fit no axis"),
     ],
@@ -311,3 +316,65 @@ def test_a_limit_on_the_address_space_counts(tmp_path):
         [sys.executable, "-c", code, file], capture_output=True, text=True, env=environment
     )
     assert "too large for memory: it needs about 4,800 MB" in done.stderr
+
+
+def test_sidecars_are_inherited_without_a_description_and_by_a_relative_path(tmp_path, monkeypatch):
+    file = write_bids(tmp_path, session="a")
+    sidecar(file, "channels").rename(tmp_path / "task-mi_channels.tsv")
+    (tmp_path / "dataset_description.json").unlink()
+    monkeypatch.chdir(file.parent)
+    assert_trials(f"../eeg/{file.name}")
+
+
+@pytest.mark.parametrize(("own", "listed"), [("uV", "V"), ("mV", "uV")])
+def test_a_sidecar_decides_the_unit_unless_no_eeg_is_that_large(tmp_path, own, listed):
+    file = write_edf(write_bids(tmp_path), unit=own)
+    rows = "".join(f"{name}\tEEG\t{listed}\n" for name in NAMES)
+    sidecar(file, "channels").write_text(f"name\ttype\tunits\n{rows}")
+    with pytest.warns(UserWarning, match="correct the wrong one"):
+        assert_trials(file)
+
+
+def test_marker_files_as_people_edit_them(tmp_path):
+    write_brainvision(tmp_path)
+    text = (markers := tmp_path / "a.vmrk").read_text("utf-8")
+    events = {"S1": "left", "S2": "right"}
+    for pattern, new in [
+        ("Stimulus,(S +.)", r'"Stimulus","\1"'),
+        ("(Mk2=.*)", r'"\1"'),
+        ("Mk2=", "mk2 = "),
+        ("Mk4=", "Mk="),
+    ]:
+        markers.write_text(re.sub(pattern, new, text), "utf-8")
+        assert_trials(markers, events=events)
+    markers.write_text(re.sub("Mk2=.*", "", text), "utf-8")
+    with pytest.warns(UserWarning, match="no marker Mk2"):
+        assert_trials(markers, [0, 2, 3], events=events)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_axes_settles_equal_lengths(tmp_path, order):
+    np.savez(file := tmp_path / "a.npz", X=TRIALS[:3].transpose(order), y=LABELS[:3], unit="V")
+    axes = [("trials", "Channel", "time")[axis] for axis in order]
+    for form in (axes, ",".join(axes)):
+        assert_trials(file, slice(3), sfreq=100, rename=NAMES, axes=form)
+
+
+def test_doubtful_and_wrong_axes_are_reported(tmp_path):
+    X = np.random.default_rng(0).normal(size=(4, 128, 100))
+    np.savez(file := tmp_path / "a.npz", X=X, y=CODES, sfreq=100, unit="V")
+    with pytest.warns(UserWarning, match="100 channels of 128 samples.*--axes"):
+        read_trials(file)
+    np.testing.assert_array_equal(read_trials(file, axes="trial channel time")[0], X)
+    with pytest.raises(ValueError, match="4 labels, but 128 trials"):
+        read_trials(file, axes="channel trial time")
+    with pytest.raises(ValueError, match="axes must be"):
+        read_trials(file, axes="trial time")
+
+
+def test_what_lies_beside_an_array_is_not_mistaken(tmp_path):
+    times = np.tile(np.arange(201) / 100 - 1, (4, 1))  # as FieldTrip keeps them
+    variables = {"X": TRIALS[:, :2], "fs": 100, "unit": "V", "is_bad": [0, 1, 0, 0], "time": times}
+    np.savez(file := tmp_path / "a.npz", **variables, kind=LABELS, class_names=["left", "right"])
+    X, y = read_trials(file)
+    assert (X.tmin, X.ch_names, y.tolist()) == (-1, ("EEG1", "EEG2"), LABELS)

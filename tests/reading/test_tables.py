@@ -239,3 +239,20 @@ def test_damaged_files_give_finite_trials_or_a_value_error(tmp_path, index):
             except ValueError:
                 n_refused += 1
     assert 0 < n_refused < 30
+
+
+def test_among_blank_cells_a_zero_is_a_cue(tmp_path):
+    rows = table_rows(values=[f"{code - 1:g}" if code else "" for code in pulses()])
+    X, y = read_trials(write_rows(tmp_path / "a.csv", rows), tmax=2, unit="uV")
+    np.testing.assert_allclose(X, TRIALS, rtol=0, atol=1e-10)
+    assert y.tolist() == ["0", "1", "1", "0"]
+
+
+def test_trials_in_rows_may_be_numbered_in_any_order_and_name_their_subject(tmp_path):
+    table = pd.DataFrame(1e6 * np.hstack(list(TRIALS)).T, columns=NAMES)
+    columns = {"trial": [2, 3, 0, 1], "label": LABELS, "Subject ID": [7, 7, 8, 8]}
+    table = table.assign(**{name: np.repeat(values, 201) for name, values in columns.items()})
+    table.to_csv(file := tmp_path / "a.csv", index=False)
+    assert_trials(file, sfreq=100, unit="uV")
+    metadata = read_trials(file, tmax=2, sfreq=100, unit="uV", return_metadata=True)[2]
+    assert metadata["subject"].tolist() == ["7", "7", "8", "8"]

@@ -6,7 +6,7 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import fill
@@ -18,7 +18,7 @@ from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.terminal import safe, say, show
 from tfsp_sklearn.core.electrodes import is_site, numbered_cap
 from tfsp_sklearn.datasets.graz import is_graz
-from tfsp_sklearn.reading.channels import Selection, check_selection, select_channels
+from tfsp_sklearn.reading.channels import NO_ELECTRODE, Selection, check_selection, select_channels
 from tfsp_sklearn.reading.cutting import stretch_edges
 from tfsp_sklearn.reading.events import counted, cue_names, find_sources, holdings
 from tfsp_sklearn.reading.files import listed
@@ -31,7 +31,7 @@ from tfsp_sklearn.reading.trials import collect_trials, find_files
 
 _WIDTH = 100
 _LONGEST_TRIAL, _SHORTEST_TRIAL = 4.0, 1.0  # seconds
-_FOLDS = 5
+_FOLDS, _MOST_CLASSES = 5, 10
 _GRAZ = (
     "The Graz data (BCI Competition II, data set III): 280 trials of 9 s, left or right, with the\n"
     "cue at 3 s; C3, Cz and C4 at 128 Hz, in arbitrary units."
@@ -132,6 +132,8 @@ def _describe(file: Path, request: Request) -> tuple[list[tuple[str, str]], _See
     for reason in dict.fromkeys(selection.left_out.values()):
         group = [name for name, why in selection.left_out.items() if why == reason]
         rows.append(("Left out", f"{listed(group)} ({reason})"))
+    is_guess = not any(cue_names(recording, marks) for marks in found)
+    found += _other_sources(recording, selection) if is_guess else []
     rows += [
         ("Events", f"in {marks.source}: {counted(marks.names)}") for marks in found if marks.names
     ]
@@ -150,12 +152,22 @@ def _describe(file: Path, request: Request) -> tuple[list[tuple[str, str]], _See
         usable, key=lambda marks: len(_classes(cue_names(recording, marks))) > 1, default=None
     )
     is_default = best is None or (
-        best is usable[0] and [m.rank for m in usable].count(best.rank) == 1
+        not is_guess and best is usable[0] and [m.rank for m in usable].count(best.rank) == 1
     )
     cues = _cues(recording, best) if best else []
     return rows, _Seen(
         best.source if best else None, is_default, cues, bool(recording.epochs), rate, cap
     )
+
+
+def _other_sources(recording: Recording, selection: Selection) -> list[Marks]:
+    """The channels and columns that hold a few classes, though only ``--marker`` would use them."""
+    found = []
+    unranked = [marks.source for marks in recording.marks if marks.rank is None]
+    for name in (*unranked, *(n for n, why in selection.left_out.items() if why == NO_ELECTRODE)):
+        with suppress(ValueError):
+            found += find_sources(recording, Request(marker=name))
+    return [marks for marks in found if 1 < len(_classes(marks.names)) <= _MOST_CLASSES]
 
 
 def _length(recording: Recording) -> str:
@@ -203,13 +215,22 @@ def _classes(names: list[str]) -> list[str]:
     return sorted(next((each for each in choices if len(each) > 1), recurring))
 
 
+def _promise(seen: _Seen, entities: dict[str, str]) -> tuple[bool, ...]:
+    """Ranks the recordings of a BIDS folder by how much they look like imagery."""
+    classes = _classes([name for _, name in seen.cues])
+    is_imagery = bool(re.search("imag|^mi", entities.get("task", ""), re.IGNORECASE))
+    return len(classes) > 1, is_imagery, any(map(_CLASS.search, classes))
+
+
 def _suggestion(paths: list[Path], seen: dict[Path, _Seen], given: dict[str, Any]) -> str:
     """A command whose trials were read to be sure of it, or else what stands in the way."""
     keywords = dict(given)
-    subjects = {file: bids.entities(file).get("subject") for file in seen}
-    if len(set(subjects.values())) > 1 and all(subjects.values()) and "subjects" not in given:
-        keywords["subjects"] = [first := next(iter(subjects.values()))]
-        seen = {file: each for file, each in seen.items() if subjects[file] == first}
+    for entity in ("task", "subject"):
+        stated = {file: bids.entities(file).get(entity, "") for file in seen}
+        if len(set(stated.values())) > 1 and all(stated.values()) and f"{entity}s" not in given:
+            best = max(seen, key=lambda file: _promise(seen[file], bids.entities(file)))
+            keywords[f"{entity}s"] = [stated[best]]
+            seen = {file: each for file, each in seen.items() if stated[file] == stated[best]}
     files = list(seen.values())
     if "marker" not in given and not files[0].is_default_source:
         keywords["marker"] = files[0].source

@@ -58,6 +58,7 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
     add("--sfreq", type=float, metavar="HZ", help="the rate of a file that states none")
     add("--unit", help="the unit of a file that states none: V, mV, uV or nV")
     add("--resample", type=float, metavar="HZ", help="bring every file to this rate")
+    add("--axes", **several, metavar="AXIS", help="an array's order of trial, channel and time")
     for entity in ("subject", "session", "task"):
         flags = (f"--{entity}s", f"--{entity}")
         add(*flags, **several, metavar="LABEL", help=f"{entity}s of a BIDS folder (default: all)")

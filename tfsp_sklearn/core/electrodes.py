@@ -20,7 +20,7 @@ _PREFIX = re.compile(r"^EEG[\s:_.-]*")
 _SUFFIX = re.compile(r"[\s:_./-].*")
 _REFERENCES = ("A1", "A2", "M1", "M2")  # the ears and mastoids
 _LETTER_AND_NUMBER = re.compile(r"([A-H])(\d+)")
-_FEWEST_ON_A_CAP = 16
+FEWEST_ON_A_CAP = 16
 _BUNDLE = 32  # BioSemi numbers its electrodes from A1 to A32, then from B1
 _BELIED = 0.05  # metres between a channel and the site that it is named for
 _REACH = 0.03  # metres from a site to a channel that stands for it
@@ -91,7 +91,7 @@ def cap_number(name: str) -> tuple[str, int] | None:
 def numbered_cap(ch_names: Sequence[str]) -> str | None:
     """The likely montage of a cap that has a numbering of its own, as BioSemi's and EGI's do."""
     own = [number for name in ch_names if not is_site(name) and (number := cap_number(name))]
-    if len(own) < _FEWEST_ON_A_CAP or len(own) <= sum(map(is_site, ch_names)):
+    if len(own) < FEWEST_ON_A_CAP or len(own) <= sum(map(is_site, ch_names)):
         return None
     if {letter for letter, _ in own} == {"E"}:
         highest = max(number for _, number in own)

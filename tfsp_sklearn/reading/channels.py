@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfsp_sklearn.core.electrodes import (
+    FEWEST_ON_A_CAP,
     cap_number,
     channel_indices,
     find_channel,
@@ -44,7 +45,6 @@ _CALLS_ITSELF_EEG = re.compile(r"(?<![a-z])EEG", re.IGNORECASE)
 _BEYOND_THE_TEMPLATE = re.compile(r"CB[12Z]|T[12]|NZ|SP[12]", re.IGNORECASE)
 _REFERENCE = re.compile(r"|EEG|V?REF\w*|[LR]E|AVG?|AVE\w*|C?AR|CMS|CSD|ORG|G?\d+|([AM][12])+")
 _NUMBERED = re.compile(r"(ch|chan|channel|el|electrode)?[\s_.#-]*\d+", re.IGNORECASE)
-_FEWEST_ON_A_CAP = 16
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,10 @@ def reasons_against(channels: Sequence[Channel]) -> list[str | None]:
     open_cases = [index for index, reason in enumerate(reasons) if reason is None]
     on_cap = {i for i in open_cases if _is_electrode(channels[i])}
     numbered = {i for i in open_cases if _is_numbered(channels[i].name)} - on_cap
-    # A few numbers among 10-05 names are spare inputs; many are the cap.
-    if len(numbered) >= min(len(on_cap), _FEWEST_ON_A_CAP):
+    lettered = {i for i in on_cap | numbered if cap_number(channels[i].name)}
+    # Among 10-05 names, numbers are spare inputs. But a cap's own A1 or C3 is no such name.
+    rivals = len(on_cap) if on_cap | numbered == lettered else 2 * len(on_cap)
+    if len(numbered) >= rivals or len(numbered & lettered) >= FEWEST_ON_A_CAP:
         on_cap |= numbered
     if len(on_cap) >= min(2, len(open_cases) / 4):
         for index in set(open_cases) - on_cap:

@@ -13,6 +13,7 @@ from scipy.signal import resample
 
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_below_nyquist
+from tfsp_sklearn.reading import leaks
 from tfsp_sklearn.reading.channels import Selection
 from tfsp_sklearn.reading.events import Cues
 from tfsp_sklearn.reading.files import ReadError, require_memory, warn
@@ -31,6 +32,7 @@ class Cut:
     X: LabelledArray
     kept: np.ndarray  # indices among the cues
     onsets: np.ndarray  # of the cues, in seconds
+    overlaps: np.ndarray  # pairs of trials that share a sample
 
 
 def cut_trials(
@@ -84,7 +86,14 @@ def cut_trials(
         onsets = epochs.onsets[cues.places[kept].astype(int)]
     _refuse_missing_values(recording, selection, X, onsets)
     coords = replace(selection.coords, sfreq=float(rate), tmin=new_first / rate)
-    return Cut(LabelledArray(X, coords), kept, onsets)
+    if epochs:  # as they are stored, for a filter hides what two trials share
+        stored = np.stack([window(at, at + length) for at in starts[kept]]) if is_processed else X
+        overlaps = np.r_[
+            leaks.sharing_samples(stored), leaks.alike_where_they_overlap(stored, onsets, sfreq)
+        ]
+    else:
+        overlaps = leaks.overlapping(onsets, shape[2], rate)
+    return Cut(LabelledArray(X, coords), kept, onsets, overlaps)
 
 
 def stretch_edges(gaps: np.ndarray, n_times: int) -> np.ndarray:

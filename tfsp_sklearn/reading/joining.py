@@ -30,6 +30,7 @@ class Part:
     X: LabelledArray
     y: np.ndarray
     onsets: np.ndarray
+    overlaps: np.ndarray  # pairs of trials that share a sample
     was_cut: bool  # before it was saved
     origins: dict = field(default_factory=dict)  # subject, session and run, where they are stated
     event_names: list[str] = field(default_factory=list)
@@ -101,23 +102,21 @@ def trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, 
     starts = np.cumsum([0, *(len(part.y) for part in parts)])
     trials = [np.asarray(X)[start:stop] for start, stop in pairwise(starts)]
     links, warnings, sfreq = [], [], X.sfreq or 1.0
-    for part, own, start in zip(parts, trials, starts, strict=False):
-        if part.was_cut:
-            pairs, cure = leaks.sharing_samples(own), ""
-        else:
-            pairs = leaks.overlapping(part.onsets, X.shape[-1], sfreq)
-            cure = (
-                f", or shorten the trials to under {np.diff(part.onsets).min(initial=np.inf):g} s"
-            )
-        links.append(start + pairs)
+    for part, start in zip(parts, starts, strict=False):
+        links.append(start + (pairs := part.overlaps))
         if len(pairs):
+            spacing = np.diff(part.onsets).min()
+            cure = "" if part.was_cut else f", or shorten the trials to under {spacing:g} s"
             warnings.append(
-                f"{part.path}: {len(np.unique(pairs))} of {len(own)} trials overlap another, so "
+                f"{part.path}: {len(np.unique(pairs))} of {len(part.y)} trials overlap another, so "
                 f"random folds would test on samples that they trained on. {_KEEP_BLOCKS}{cure}."
             )
+    copies = leaks.copies(np.asarray(X)) if len(parts) > 1 else links[0][:0]
+    owners = starts.searchsorted(copies, "right") - 1
     for i, j in combinations(range(len(parts)), 2):
-        if len(pairs := _twins(parts[i], parts[j], trials[i], trials[j], sfreq)):
-            links.append(starts[[i, j]] + pairs)
+        twins = starts[[i, j]] + _twins(parts[i], parts[j], trials[i], trials[j], sfreq)
+        if len(pairs := np.r_[twins, copies[(owners == (i, j)).all(axis=1)]]):
+            links.append(pairs)
             warnings.append(
                 f"{parts[j].path} holds the same trials as {parts[i].path}, as they are or in "
                 "another form, so they would be both trained and tested on. Leave one out."
@@ -127,7 +126,7 @@ def trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, 
         for part, origins in zip(parts, _origins(parts), strict=True)
     ]
     table = pd.concat(tables, ignore_index=True)
-    edges = np.concatenate(links)
+    edges = np.concatenate([*links, copies])
     graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(table), len(table)))
     table["block"] = connected_components(graph, directed=False)[1].astype(int)
     return table, warnings
@@ -136,16 +135,13 @@ def trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, 
 def _twins(
     part: Part, other: Part, ours: np.ndarray, theirs: np.ndarray, sfreq: float
 ) -> np.ndarray:
-    """Pairs of trials that are the same stretch of one run."""
+    """Pairs of trials that are the same stretch of one run, in whatever form."""
     subjects = [each.origins.get("subject") for each in (part, other)]
     if all(isinstance(each, str) for each in subjects) and subjects[0] != subjects[1]:
-        pairs = np.column_stack([np.arange(len(ours))] * 2)
-        return pairs if np.array_equal(ours[:, 0], theirs[:, 0]) and ours[:, 0].any() else pairs[:0]
+        return np.empty((0, 2), dtype=int)
     pairs = leaks.same_cues(part.onsets, part.y, other.onsets, other.y)
     some = pairs[:40]
-    ours, theirs = ours[some[:, 0]], theirs[some[:, 1]]
-    is_copy = len(pairs) and np.array_equal(ours, theirs)
-    return pairs if is_copy or leaks.same_signal(ours, theirs, sfreq) else pairs[:0]
+    return pairs if leaks.same_signal(ours[some[:, 0]], theirs[some[:, 1]], sfreq) else pairs[:0]
 
 
 def _origins(parts: Sequence[Part]) -> list[dict]:

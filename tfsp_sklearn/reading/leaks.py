@@ -26,8 +26,8 @@ def sharing_samples(X: np.ndarray) -> np.ndarray:
 
     Trials that were cut before they were saved do not say where they came from.
     """
-    n_trials, n_channels, n_times = X.shape
-    steps = np.diff(np.sqrt(np.arange(2, n_channels + 2)) @ X, axis=1)
+    n_trials, _, n_times = X.shape
+    steps = _steps(X)
     pairs = [
         (trial, trial + 1)
         for trial in range(n_trials - 1)
@@ -53,6 +53,44 @@ def sharing_samples(X: np.ndarray) -> np.ndarray:
                 and np.abs(steps[other, shift:] - own[: len(own) - shift]).max() <= slack
             ]
     return np.array(pairs, dtype=int).reshape(-1, 2)
+
+
+def alike_where_they_overlap(X: np.ndarray, onsets: np.ndarray, sfreq: float) -> np.ndarray:
+    """Pairs of saved trials that overlap by their ``onsets``, if the samples bear that out.
+
+    Filtering each trial leaves no sample equal, and onsets alone may be made up.
+    """
+    order = np.argsort(onsets)
+    pairs = order[overlapping(onsets[order], X.shape[-1], sfreq)]
+    shifted, unshifted = [], []
+    for pair in pairs[:_MOST_COMPARED]:
+        first, second = X[pair] - X[pair].mean(axis=-1, keepdims=True)
+        shared = X.shape[-1] - round(np.ptp(onsets[pair]) * sfreq)
+        if shared > _FEWEST_STEPS:
+            shifted.append(_cosine(first[:, -shared:], second[:, :shared]))
+            unshifted.append(_cosine(first, second))
+    is_borne_out = len(shifted) > 2 and np.median(shifted) > 0.5 + abs(np.median(unshifted))
+    return pairs if is_borne_out else pairs[:0]
+
+
+def _cosine(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
+
+
+def copies(X: np.ndarray) -> np.ndarray:
+    """Pairs of trials that are equal but for precision and baseline, the earlier first."""
+    if not (steps := _steps(X)).size:
+        return np.empty((0, 2), dtype=int)
+    order = np.argsort(steps @ np.cos(np.arange(steps.shape[1])))  # copies become neighbours
+    steps = steps[order]
+    slack = _SAME_VALUE * np.abs(steps[1:]).mean(axis=1)
+    same = np.flatnonzero(np.abs(np.diff(steps, axis=0)).max(axis=1) < slack)
+    return np.sort(order[np.column_stack([same, same + 1])])
+
+
+def _steps(X: np.ndarray) -> np.ndarray:
+    """From sample to sample (trial, time), of a mixture of the channels that no reference nulls."""
+    return np.diff(np.sqrt(np.arange(2, X.shape[1] + 2)) @ X, axis=1)
 
 
 def same_cues(

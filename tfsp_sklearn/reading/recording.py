@@ -15,6 +15,9 @@ Window = Callable[[int, int], np.ndarray]
 EEG, CSD, MARKER, BOOKKEEPING = "eeg", "csd", "stim", "bookkeeping"
 DOUBTFUL = "doubtful"  # not EEG by its values or its type, though nothing says what it is
 
+#: The usual names of a variable or column that says where a trial came from.
+ORIGINS = {"subject": r"subj(ect)?s?(id)?", "session": r"sessions?(id)?", "run": r"runs?(id)?"}
+
 
 @dataclass
 class Channel:
@@ -75,7 +78,6 @@ class Epochs:
     length: int
     tmin: float = 0.0
     onsets: np.ndarray | None = None  # in seconds of the original recording
-    origins: dict[str, np.ndarray] = field(default_factory=dict)  # subject, session or run
 
 
 @dataclass
@@ -92,6 +94,8 @@ class Recording:
     gaps: list[float] = field(default_factory=list)  # the first sample after each
     clock: Clock | None = None
     epochs: Epochs | None = None
+    #: The subject, session or run of each sample, or of each epoch.
+    origins: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:

@@ -10,6 +10,7 @@ from tfsp_sklearn.reading.units import volts_per
 
 Events = Mapping[str, str] | Mapping[int, str] | Iterable[str | int] | str | int
 Choice = Iterable[str | int] | str | int
+AXES = ("trial", "channel", "time")
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Request:
     sfreq: float | None = None
     unit: str | None = None
     resample: float | None = None
+    axes: Any = None
     subjects: Any = None
     sessions: Any = None
     tasks: Any = None
@@ -50,6 +52,8 @@ class Request:
             raise ValueError(f"marker must be one name, got {self.marker!r}.")
         if self.unit is not None and not (isinstance(self.unit, str) and volts_per(self.unit)):
             raise ValueError(f"unit must be 'V', 'mV', 'uV' or 'nV', got {self.unit!r}.")
+        if self.axes is not None:
+            self.axes = _check_axes(self.axes)
         for name in ("subjects", "sessions", "tasks"):
             if (value := getattr(self, name)) is not None:
                 setattr(self, name, _as_strings(value))
@@ -74,6 +78,13 @@ def _check_events(events: Events | None) -> dict[str, str] | None:
     if not wanted:
         raise ValueError("events is empty. Name the events that start trials, or pass None.")
     return wanted
+
+
+def _check_axes(axes: Any) -> list[str]:
+    words = " ".join(_as_strings(axes)).lower().replace(",", " ").split()
+    if sorted(names := [word.removesuffix("s") for word in words]) != sorted(AXES):
+        raise ValueError(f"axes must be trial, channel and time in some order, got {axes!r}.")
+    return names
 
 
 def _check_rename(rename: Any) -> dict[str, str] | list[str]:

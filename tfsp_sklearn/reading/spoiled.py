@@ -14,8 +14,10 @@ GAP, SKIPPED, BAD, REJECTED = "gap", "skipped", "bad", "rejected"
 _WRAPPING = re.compile(r"^(Comment|Stimulus|Response|Marker|Event)/(S *(?=\d+$))?|\.0+$")
 _SPELLINGS = {
     SKIPPED: re.compile(r"bad_acq_skip", re.IGNORECASE),
-    GAP: re.compile(r"(bad.)?boundary$|edge|new segment/|dc correction/|32766$", re.IGNORECASE),
-    BAD: re.compile(r"bad|(ovtk_\w+_)?art[ie]fact|reject", re.IGNORECASE),
+    GAP: re.compile(
+        r"((bad.)?boundary|32766)$|edge|(start of a )?new.segment|dc correction/", re.IGNORECASE
+    ),
+    BAD: re.compile(r"bad|(ovtk_\w+_)?(art[ie]fact|reject)", re.IGNORECASE),
 }
 _GDF_TRIAL_START = "768"
 _GDF_CUES = {"769", "770", "771", "772", "783"}

@@ -43,6 +43,7 @@ def read_trials(
     sfreq: float | None = None,
     unit: str | None = None,
     resample: float | None = None,
+    axes: str | Sequence[str] | None = None,
     subjects: Choice | None = None,
     sessions: Choice | None = None,
     tasks: Choice | None = None,
@@ -78,6 +79,8 @@ def read_trials(
         The unit of a file that states none.
     resample : float, optional
         The rate to bring every file to, after ``band``.
+    axes : str or list of str, optional
+        The order of an array's axes, such as ``"channel time trial"``, if lengths do not tell it.
     subjects, sessions, tasks : str, int or list, optional
         Which recordings of a BIDS folder to read; by default, all.
     return_metadata : bool, default=False
@@ -149,6 +152,8 @@ def read_part(path: Path, request: Request) -> Part:
         asked = f" for event {', '.join(map(repr, request.events))}" if request.events else ""
         has_cues = any(cue_names(recording, marks) for marks in sources)
         held = "" if has_cues else f" {holdings(recording)}"
+        if task := bids.entities(path).get("task"):
+            held += f" If {task!r} is not the task to decode, choose with tasks (--tasks)."
         raise ReadError(f"{path} has no trial{asked}: {describe(found)}.{held}")
     if recording.sfreq is None:
         raise ReadError(f"{path} does not state its sampling rate. Give sfreq (--sfreq) in hertz.")
@@ -162,9 +167,9 @@ def read_part(path: Path, request: Request) -> Part:
     check_selection(recording, selection, request)
     cut = cut_trials(recording, selection, cues, flaws, request)
     origins: dict[str, Any] = bids.origins(path)
-    if recording.epochs:
-        epochs = cues.places[cut.kept].astype(int)
-        origins |= {name: values[epochs] for name, values in recording.epochs.origins.items()}
+    for name, values in recording.origins.items():
+        stated = values.take(cues.places[cut.kept].astype(int), mode="clip")
+        origins[name] = stated if len(set(stated)) > 1 else str(stated[0])
     bads = [name for name, reason in selection.left_out.items() if reason == BAD]
-    was_cut = recording.epochs is not None
-    return Part(path, cut.X, cues.labels[cut.kept], cut.onsets, was_cut, origins, found, bads)
+    y, was_cut = cues.labels[cut.kept], recording.epochs is not None
+    return Part(path, cut.X, y, cut.onsets, cut.overlaps, was_cut, origins, found, bads)

@@ -8,13 +8,17 @@ from tfsp_sklearn.reading.recording import Marks
 
 #: Names of channels that hold pulses or codes, and of columns that hold a label on every row.
 MARKER_NAME = re.compile(r"(EEG\W*)?(sti|trig|status|mark|mrk|event|cue|annot)", re.IGNORECASE)
-LABEL_NAME = re.compile(
+_LABEL_NAME = re.compile(
     r"(y|(class|task|true)?[ _]?(labels?|class(es)?)([ _]?(id|name))?|targets?|condition|task)$",
     re.IGNORECASE,
 )
 _MOST_CODES = 1024
 _FEWEST_FOR_A_SIGNAL = 64  # different values
 _SETTLING = 0.002  # seconds that the bits of one code may take to arrive
+
+
+def is_named_for_cues(name: str) -> bool:
+    return bool(MARKER_NAME.match(name) or _LABEL_NAME.match(name))
 
 
 def code_marks(

@@ -12,6 +12,7 @@ import numpy as np
 
 from tfsp_sklearn.reading.files import PASS_AN_ARRAY, ReadError, listed, require_memory, warn
 from tfsp_sklearn.reading.recording import (
+    ORIGINS,
     Channel,
     Epochs,
     Marks,
@@ -20,7 +21,7 @@ from tfsp_sklearn.reading.recording import (
     in_memory,
     numbered_names,
 )
-from tfsp_sklearn.reading.request import Request
+from tfsp_sklearn.reading.request import AXES, Request
 from tfsp_sklearn.reading.text import cell_text
 from tfsp_sklearn.reading.triggers import code_marks
 
@@ -30,10 +31,11 @@ Variables = dict[str, np.ndarray]
 _RATE = r"s?freq|fs|s?rate|sr|fsample|sampl(e|ing)(rate|freq(uency)?)"
 _NAMES = r"ch(an(nel)?)?s?(names?|labels?|locs\.labels)?|clab|electrodes?(names?)?"
 _LABELS = r"y(train|test|true)?|(train|test|class|true|trial)?(labels?|y)|class(es)?|targets?"
-_ORIGINS = {"subject": r"subj(ect)?s?(id)?", "session": r"sessions?(id)?", "run": r"runs?(id)?"}
-_NO_LABELS = "|".join(
-    [*_ORIGINS.values(), r"t|times?|groups?|folds?|blocks?|onsets?|\w*(idx|index)"]
+_NO_LABELS = "|".join(ORIGINS.values()) + (
+    r"|t|times?|groups?|folds?|blocks?|onsets?|\w*(idx|index)|\w*(bad|good|art[ie]fact|reject)\w*"
 )
+_NO_NAMES = r"\w*(class|event|cond|target)\w*"
+_GIVE_AXES = "Give their order with axes, such as --axes trial channel time. "
 _PICKLED = np.empty(0, dtype=object)
 
 
@@ -150,6 +152,7 @@ def _names(variables: Variables, lengths: set[int]) -> list[str] | None:
         name: names
         for name, value in variables.items()
         if value.dtype.kind in "US" and value.ndim == 1 and len(value) in lengths
+        if not _is_named(name, _NO_NAMES)
         if len(set(names := [cell_text(each) for each in value])) == len(value)
     }
     named = [names for name, names in found.items() if _is_named(name, _NAMES)]
@@ -197,18 +200,22 @@ def _trials(path: Path, variables: Variables, stacks: Variables, request: Reques
         warn(
             f"{path}: the trials are {fitting[0]!r}; {listed(list(map(repr, others)))} is not read."
         )
-    if stack.shape.count(len(labels)) > 1:
-        raise _unknown(path, variables, f"has several axes as long as {marker!r}: which is trials?")
-    stack = np.moveaxis(stack, stack.shape.index(len(labels)), 0)
-    names = _names({n: v for n, v in variables.items() if n != marker}, set(stack.shape[1:]))
-    if stack.shape[1] == stack.shape[2]:
-        raise _unknown(path, variables, "has two axes of one length: which is the channels?")
-    given = names or (request.rename if isinstance(request.rename, list) else ())
-    count = len(given) if len(given) in stack.shape[1:] else min(stack.shape[1:])
-    stack = stack if stack.shape[1] == count else stack.swapaxes(1, 2)
-    for name, value in variables.items():
-        if not names and _is_named(name, _NAMES) and value.dtype.kind in "US":
-            raise _unknown(path, variables, f"has names in {name!r} that fit no axis, or repeat")
+    beside = {name: value for name, value in variables.items() if name != marker}
+    if request.axes:
+        stack = stack.transpose([request.axes.index(axis) for axis in AXES])
+        if len(stack) != len(labels):
+            problem = f"has {len(labels)} labels, but {len(stack)} trials by the axes given"
+            raise _unknown(path, variables, problem, _GIVE_AXES)
+    elif len(set(stack.shape)) < stack.ndim:
+        raise _unknown(path, variables, "has two axes of one length", _GIVE_AXES)
+    else:
+        stack = _by_lengths(path, beside, stack, len(labels), request.rename)
+    names = _names(beside, {stack.shape[1]})
+    for name, value in beside.items():
+        holds_names = _is_named(name, _NAMES) and value.dtype.kind in "US"
+        if holds_names and not names and not isinstance(request.rename, list):
+            problem = f"has names in {name!r} that fit no axis, or repeat"
+            raise _unknown(path, variables, problem, "Give them with rename (--rename). ")
 
     texts = np.array([cell_text(label) for label in labels])
     if unlabelled := np.count_nonzero(texts == ""):
@@ -216,13 +223,34 @@ def _trials(path: Path, variables: Variables, stacks: Variables, request: Reques
     marks = Marks(marker, texts[texts != ""].tolist(), 1.0 * np.flatnonzero(texts != ""))
     sfreq, length = _number(variables, _RATE), stack.shape[2]
     epochs = Epochs(length, _start(variables, length, sfreq or request.sfreq))
-    for column, pattern in _ORIGINS.items():
-        for name, value in variables.items():
-            if _is_named(name, pattern) and value.shape in ((), labels.shape):
-                stated = [cell_text(each) for each in np.broadcast_to(value, labels.shape)]
-                epochs.origins[column] = np.array(stated)
-    channels, samples = _channels(variables, names, count), epochs_in_memory(stack)
-    return Recording(path, channels, sfreq, len(stack) * length, samples, [marks], epochs=epochs)
+    origins = {
+        column: np.array([cell_text(each) for each in np.broadcast_to(value, labels.shape)])
+        for column, pattern in ORIGINS.items()
+        for name, value in variables.items()
+        if _is_named(name, pattern) and value.shape in ((), labels.shape)
+    }
+    channels, samples = _channels(variables, names, stack.shape[1]), epochs_in_memory(stack)
+    n_times = len(stack) * length
+    return Recording(
+        path, channels, sfreq, n_times, samples, [marks], epochs=epochs, origins=origins
+    )
+
+
+def _by_lengths(
+    path: Path, variables: Variables, stack: np.ndarray, n_trials: int, rename: Any
+) -> np.ndarray:
+    """``stack`` as (trial, channel, time). Without names, the shorter axis is the channels."""
+    stack = np.moveaxis(stack, stack.shape.index(n_trials), 0)
+    count, longer = sorted(stack.shape[1:])
+    names = _names(variables, {count, longer}) or (rename if isinstance(rename, list) else ())
+    if len(names) in (count, longer):
+        count = len(names)
+    elif longer < 2 * count:
+        warn(
+            f"{path} names no channels, so its trials are taken for {count} channels of {longer} "
+            f"samples. {_GIVE_AXES}".strip()
+        )
+    return stack if stack.shape[1] == count else stack.swapaxes(1, 2)
 
 
 def _label_variable(path: Path, variables: Variables, stacks: Variables) -> str:
@@ -250,6 +278,8 @@ def _label_variable(path: Path, variables: Variables, stacks: Variables) -> str:
 def _start(variables: Variables, length: int, sfreq: float | None) -> float:
     """The time of the first sample, from ``tmin`` or from the times in any unit."""
     for name, times in variables.items():
+        if times.ndim == 2 and times.size and (times == times[0]).all():  # FieldTrip's, by trial
+            times = times[0]
         fits = times.shape == (length,) and times.dtype.kind in "fiu" and times[-1] > times[0]
         if sfreq and fits and _is_named(name, "t|times?"):
             return float(times[0]) / float(np.ptp(times)) * (length - 1) / sfreq

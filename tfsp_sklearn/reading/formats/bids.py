@@ -1,5 +1,6 @@
 """BIDS: finding the recordings of a folder, and what their sidecars say of them."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ _OTHER_TYPES = (
     *("eog", "heog", "veog", "ecg", "emg", "gsr", "ppg", "resp", "temp", "eyegaze", "pupil"),
     *("audio", "ref", "sysclock", "adc", "dac", "misc", "other"),
 )
+_GLIMPSE, _NO_EEG = 2000, 2.0  # samples, and the volts that they cannot span
 _EVENT_RANKS = {"trial_type": -2, "value": -1}  # before the file's own events
 
 
@@ -75,8 +77,9 @@ def choose(files: list[Path], request: Request) -> list[Path]:
 
 def _sidecar(path: Path, kind: str) -> Path | None:
     """The nearest table whose name states nothing that the recording's does not."""
-    ours, folders = entities(path), list(path.absolute().parents)[:4]
+    ours, folders = entities(path), Path(os.path.abspath(path)).parents[:4]
     roots = [i for i, each in enumerate(folders) if (each / "dataset_description.json").exists()]
+    roots += [i + 1 for i, each in enumerate(folders) if each.name == f"sub-{ours['subject']}"]
     for folder in folders[: roots[0] + 1 if roots else 1]:
         fitting = [
             file
@@ -104,7 +107,7 @@ def _apply_channels(recording: Recording, sidecar: Path) -> None:
     table, names = read_sidecar(sidecar, "name"), recording.names
     if "type" not in table:
         raise ReadError(f"{sidecar} has no column 'type', only {quoted(list(table))}. Add it.")
-    unknown, disputed, listed = [], [], set()
+    unknown, disputed, listed = [], {}, set()
     for row in range(len(table["name"])):
         cell = {column: values.iloc[row] for column, values in table.items()}
         if (index := find_channel(cell["name"], names)) is None:
@@ -118,7 +121,7 @@ def _apply_channels(recording: Recording, sidecar: Path) -> None:
         channel.bad = status == "bad" if status else channel.bad
         if volts_per(unit) and recording.path.suffix.lower() not in _SCALED_BY_MNE:
             if channel.kind == EEG and volts_per(channel.unit) not in (None, volts_per(unit)):
-                disputed.append(f"{unit!r}, and the recording says {channel.unit!r}")
+                disputed[index] = channel.unit
             channel.unit = unit
         listed.add(index)
     unlisted = [n for i, n in enumerate(names) if i not in listed and not MARKER_NAME.match(n)]
@@ -129,7 +132,23 @@ def _apply_channels(recording: Recording, sidecar: Path) -> None:
             "are good EEG. Complete it, or give channels (--channels)."
         )
     if disputed:
-        warn(f"{sidecar} gives the unit {disputed[0]}. The sidecar decides; correct the wrong one.")
+        _settle_units(recording, sidecar, disputed)
+
+
+def _settle_units(recording: Recording, sidecar: Path, own_units: dict[int, str]) -> None:
+    """The sidecar's units stand, unless no EEG is that large: some writers put V for any file."""
+    picks, channels = list(own_units), recording.channels
+    start = recording.open(picks)(0, min(_GLIMPSE, int(recording.n_times * recording.speed(picks))))
+    volts = np.ptp(start, axis=1) * [volts_per(channels[pick].unit) for pick in picks]
+    is_absurd, first = np.median(volts) > _NO_EEG, picks[0]
+    warn(
+        f"{sidecar} gives the unit {channels[first].unit!r}, and the recording says "
+        f"{own_units[first]!r}. "
+        + ("The size of the signal bears out the recording" if is_absurd else "The sidecar decides")
+        + "; correct the wrong one."
+    )
+    for pick in picks if is_absurd else ():
+        channels[pick].unit = own_units[pick]
 
 
 def _apply_events(recording: Recording, sidecar: Path) -> None:

@@ -13,6 +13,7 @@ from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.text import decode, encoding_of
 
 _CHANNEL = re.compile(r"^Ch(\d+) *= *(.*)$", re.IGNORECASE | re.MULTILINE)
+_MARKER = re.compile(r'^"?Mk *(\d*) *= *(.*)$', re.IGNORECASE | re.MULTILINE)
 _CHANNEL_SECTION = re.compile(r"(?<=^\[Channel Infos\]\n)(?:(?!\[).*\n)*", re.I | re.MULTILINE)
 # The header seldom states a length, so the markers are the only witness.
 _MARKS_PAST_END = r"Omitted \d+ annotation"
@@ -74,9 +75,19 @@ def _without_units(header: str) -> tuple[str, dict[int, str]]:
 
 def _portable_markers(path: Path) -> bytes:
     """The checked marker file in UTF-7: MNE first opens it in the system's encoding."""
-    text = _read_text(path)
-    if broken := re.search(r"^Mk\d+=(?!([^,\n]*,){2} *-?\d+ *,).*", text, re.MULTILINE):
-        raise ValueError(f"{broken[0]!r} in {path.name} is not type,description,position,size")
+    numbers = set()
+
+    def tidy(line: re.Match[str]) -> str:
+        # A spreadsheet quotes cells, or whole lines; MNE would keep the quotes or skip the line.
+        cells = [cell.strip('"') for cell in line[2].split(",")]
+        if len(cells) < 4 or not re.fullmatch(r" *-?\d+ *", cells[2]):
+            raise ValueError(f"{line[0]!r} in {path.name} is not type,description,position,size")
+        numbers.add(number := int(line[1] or 0))
+        return f"Mk{number}={','.join(cells)}"
+
+    text = _MARKER.sub(tidy, _read_text(path))
+    if holes := [number - 1 for number in numbers if number > 2 and number - 1 not in numbers]:
+        warn(f"{path} has no marker Mk{min(holes)}, so a cue may be lost. Restore or renumber it.")
     return _with_setting(text + "Codepage=\n", "Codepage", "UTF-7").encode("utf-7")
 
 

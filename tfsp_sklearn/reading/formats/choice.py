@@ -19,9 +19,9 @@ from tfsp_sklearn.reading.formats.neuroscan import read_neuroscan
 from tfsp_sklearn.reading.formats.tables import read_table
 from tfsp_sklearn.reading.formats.via_mne import read_fif, read_other
 from tfsp_sklearn.reading.formats.xdf import read_xdf
-from tfsp_sklearn.reading.recording import MARKER, Recording, Window
+from tfsp_sklearn.reading.recording import DOUBTFUL, MARKER, Recording, Window
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.triggers import LABEL_NAME, MARKER_NAME
+from tfsp_sklearn.reading.triggers import is_named_for_cues
 
 Reader = Callable[[Path, Request], Recording]
 
@@ -97,7 +97,9 @@ def _find_marker_channels(recording: Recording, request: Request) -> None:
         if marker not in recording.names and marker in old_names:
             marker = request.marker = old_names[marker]
     named = find_channel(marker, recording.names) if marker else None
+    has_axes = {"x", "z"} <= {name.lower() for name in recording.names}
     for index, channel in enumerate(recording.channels):
-        by_name = MARKER_NAME.match(channel.name) or LABEL_NAME.match(channel.name)
-        if index == named or (by_name and channel.kind in (None, "misc")):
+        if index != named and has_axes and channel.name.lower() == "y":  # an accelerometer's
+            channel.kind = DOUBTFUL if channel.kind in (None, MARKER) else channel.kind
+        elif index == named or (is_named_for_cues(channel.name) and channel.kind in (None, "misc")):
             channel.kind = MARKER

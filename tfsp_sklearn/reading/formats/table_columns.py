@@ -10,7 +10,7 @@ from tfsp_sklearn.core.electrodes import is_site
 from tfsp_sklearn.reading.files import ReadError, warn
 from tfsp_sklearn.reading.recording import BOOKKEEPING, EEG, MARKER, Channel, numbered_names
 from tfsp_sklearn.reading.text import Table, as_numbers
-from tfsp_sklearn.reading.triggers import LABEL_NAME, MARKER_NAME
+from tfsp_sklearn.reading.triggers import is_named_for_cues
 from tfsp_sklearn.reading.units import is_other_quantity, volts_per
 
 TIME = re.compile(
@@ -98,9 +98,7 @@ def _channel(name: str, unit: str) -> Channel:
         name = name[4:]
     if TIME.match(name) or TRIAL.match(name) or _BOOKKEEPING.match(name):
         return Channel(name or "index", unit, BOOKKEEPING)
-    return Channel(
-        name, unit, MARKER if MARKER_NAME.match(name) or LABEL_NAME.match(name) else None
-    )
+    return Channel(name, unit, MARKER if is_named_for_cues(name) else None)
 
 
 def _exg(count: int) -> list[Channel]:

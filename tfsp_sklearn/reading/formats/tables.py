@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from tfsp_sklearn.reading.recording import (
     DOUBTFUL,
     EEG,
     MARKER,
+    ORIGINS,
     Channel,
     Marks,
     Recording,
@@ -60,6 +62,9 @@ def read_table(path: Path, request: Request) -> Recording:
         name = f"{columns[times].name} {columns[times].unit}"
         sfreq, jumps = rate_and_gaps(path, name, cells[times][rows], sfreq, request.sfreq)
         gaps += jumps
+    origins = _origins(columns, cells, rows)
+    for values in origins.values():  # recordings that were pasted together
+        gaps += (np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()
     trials = next((numbers[i] for i, channel in columns.items() if TRIAL.match(channel.name)), None)
     marks = [
         _marks(channel, cells[index], is_sample, trials, request)
@@ -74,7 +79,8 @@ def read_table(path: Path, request: Request) -> Recording:
         return in_memory({pick: numbers[indices[pick]][rows] for pick in picks})(picks)
 
     channels, found = list(columns.values()), [each for each in marks if each]
-    return Recording(path, channels, sfreq, int(is_sample.sum()), open_channels, found, gaps)
+    n_times = int(is_sample.sum())
+    return Recording(path, channels, sfreq, n_times, open_channels, found, gaps, origins=origins)
 
 
 def _numbers(column: pd.Series, channel: Channel) -> np.ndarray:
@@ -132,20 +138,22 @@ def _marks(
     rows = np.flatnonzero(is_sample | (texts != "")[kinds])
     kinds = kinds[rows]
     changes = np.r_[True, kinds[1:] != kinds[:-1]]
-    starts, is_idle = np.flatnonzero(changes), np.isin(texts, ("", "0"))
+    # Where rows without a cue are blank, a 0 was written on purpose.
+    is_zero_a_cue = "0" in texts and np.mean((texts == "")[kinds]) > 0.5
+    starts, is_idle = np.flatnonzero(changes), np.isin(texts, "" if is_zero_a_cue else ("", "0"))
     lengths = np.diff(starts, append=len(kinds))[~is_idle[kinds[starts]]]
     is_label = not MARKER_NAME.match(channel.name) and (
         not len(lengths) or np.median(lengths) >= _HELD
     )
     zero_counts = is_label or "0" in (request.events or ())
     codes = pd.to_numeric(pd.Series(texts).replace("", "0"), errors="coerce").to_numpy(float)
-    if not is_label and not np.isnan(codes).any():
+    if not is_label and not is_zero_a_cue and not np.isnan(codes).any():
         marks = code_marks(channel.name, codes[kinds], request.sfreq, zero_counts=zero_counts)
         if marks:
             marks.places = _samples_at(rows[marks.places.astype(int)], is_sample)
         return marks
     if is_label and trials is not None:  # two trials in a row may have one label
-        changes[1:] |= np.diff(trials[rows]) > 0
+        changes[1:] |= _starts_a_trial(trials[rows])
     starts = np.flatnonzero(changes & ~(texts == "" if zero_counts else is_idle)[kinds])
     lengths = np.flatnonzero(np.r_[changes, True])
     lengths = lengths[lengths.searchsorted(starts) + 1] - starts
@@ -160,6 +168,27 @@ def _marks(
     ]
     spans = np.array([cue[1:] for cue in cues], dtype=float).reshape(-1, 2)
     return Marks(channel.name, [cue[0] for cue in cues], spans[:, 0], spans[:, 1])
+
+
+def _starts_a_trial(numbers: np.ndarray) -> np.ndarray:
+    """For each row but the first, whether it has a new number. A 0 between trials is none."""
+    is_new = np.abs(np.diff(numbers)) > 0
+    idle = is_new & (numbers[1:] <= 0)
+    return is_new & ~idle if idle.sum() > is_new.sum() / 3 else is_new
+
+
+def _origins(
+    columns: dict[int, Channel], cells: pd.DataFrame, rows: np.ndarray | slice
+) -> dict[str, np.ndarray]:
+    """Each sample's subject, session and run, where a column states them."""
+    origins = {}
+    for (origin, pattern), (index, channel) in product(ORIGINS.items(), columns.items()):
+        if channel.kind != MARKER and re.fullmatch(pattern, re.sub("[ _]", "", channel.name), re.I):
+            codes, levels = pd.factorize(cells[index].ffill().bfill()[rows])
+            if len(levels):
+                origins[origin] = np.array([cell_text(level) for level in levels])[codes]
+            channel.kind = BOOKKEEPING
+    return origins
 
 
 def _refuse_text(path: Path, name: str, column: pd.Series, numbers: np.ndarray) -> None:
