@@ -138,3 +138,9 @@ def test_the_suggestion_chooses_a_task_and_finds_a_column_of_codes(tmp_path, cap
     words = suggested(tfsp(capsys, "inspect", file)[1])
     assert words[2:7] == ["--marker", "code", "--events", "1", "2"]
     assert tfsp(capsys, *words, "--decoders", "fisher-psd")[0] == 0
+
+
+def test_tagged_forms_are_not_suggested_as_classes(tmp_path, capsys):
+    cues = [(time, name + "/blink" * (index > 5)) for index, (time, name) in enumerate(CUES)]
+    words = suggested(tfsp(capsys, "inspect", write_edf(tmp_path / "a.edf", cues=cues))[1])
+    assert words[2:] == ["--events", "left", "right", "--tmax", "1"]

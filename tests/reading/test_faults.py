@@ -445,3 +445,9 @@ def test_as_many_spare_inputs_as_electrodes_are_named(tmp_path, others):
 def test_marks_as_converters_spell_them(tmp_path, mark):
     with pytest.warns(UserWarning, match="1 of 4 trials"):
         assert_trials(write_edf(tmp_path / "a.edf", cues=[*CUES, (6, mark)]), [0, 2, 3])
+
+
+def test_physionet_names_tell_the_subjects_apart(tmp_path):
+    files = [write_edf(tmp_path / f"S00{n}R04.edf", noise(3, 2000, seed=n)) for n in (2, 7)]
+    metadata = read_trials(files, tmax=2, return_metadata=True)[2]
+    assert metadata[["subject", "run"]].values.tolist() == [["2", "4"]] * 4 + [["7", "4"]] * 4

@@ -236,7 +236,8 @@ def _suggestion(paths: list[Path], seen: dict[Path, _Seen], given: dict[str, Any
         keywords["marker"] = files[0].source
     classes = _classes([name for each in files for _, name in each.cues])
     if classes and "events" not in given:
-        keywords["events"] = {name: name for name in classes}
+        tagged = tuple(f"{name}/" for name in classes)  # "left" finds "left/blink"
+        keywords["events"] = {name: name for name in classes if not name.startswith(tagged)}
     if "tmax" not in given and not all(each.is_cut for each in files):
         times = ([time for time, name in each.cues if name in classes] for each in files)
         spacing = min((np.diff(each).min() for each in times if len(each) > 1), default=np.inf)

@@ -1,6 +1,7 @@
 """Labelled trials from people's own files."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from tfsp_sklearn.reading.files import PathLike, ReadError, existing, warn
 from tfsp_sklearn.reading.formats import bids
 from tfsp_sklearn.reading.formats.choice import open_recording
 from tfsp_sklearn.reading.joining import Part, class_goes_with_file, join_trials, trial_table
+from tfsp_sklearn.reading.recording import ORIGINS
 from tfsp_sklearn.reading.request import KEYWORDS, Choice, Events, Request
 from tfsp_sklearn.reading.spoiled import find_flaws
 
@@ -142,6 +144,13 @@ def find_files(paths: Paths, request: Request) -> list[Path]:
     return files
 
 
+def _origins_in_name(path: Path) -> dict[str, str]:
+    """The subject, session and run, as BIDS and PhysioNet spell them."""
+    if match := re.fullmatch(r"S(\d{3})R(\d\d)", path.stem, re.IGNORECASE):
+        return {"subject": str(int(match[1])), "run": str(int(match[2]))}
+    return {name: value for name, value in bids.entities(path).items() if name in ORIGINS}
+
+
 def read_part(path: Path, request: Request) -> Part:
     """The trials of one file."""
     recording, request = open_recording(path, request)
@@ -166,7 +175,7 @@ def read_part(path: Path, request: Request) -> Part:
     selection = select_channels(recording, request)
     check_selection(recording, selection, request)
     cut = cut_trials(recording, selection, cues, flaws, request)
-    origins: dict[str, Any] = bids.origins(path)
+    origins: dict[str, Any] = _origins_in_name(path)
     for name, values in recording.origins.items():
         stated = values.take(cues.places[cut.kept].astype(int), mode="clip")
         origins[name] = stated if len(set(stated)) > 1 else str(stated[0])

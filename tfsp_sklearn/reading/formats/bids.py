@@ -34,10 +34,6 @@ def entities(path: Path) -> dict[str, str]:
     return {name: value for name, value in found.items() if value}
 
 
-def origins(path: Path) -> dict[str, str]:
-    return {k: v for k, v in entities(path).items() if k in ("subject", "session", "run")}
-
-
 def recordings_in(path: Path) -> list[Path]:
     """The recordings of a BIDS folder, or of a subject's or session's; a file is its own."""
     if not path.is_dir() or path.suffix.lower() in (".mff", ".ds", ".mefd"):
