@@ -4,6 +4,7 @@ import ast
 import doctest
 import importlib
 import inspect
+import json
 import pkgutil
 import re
 import shlex
@@ -14,10 +15,11 @@ import pytest
 
 import tfsp_sklearn
 from tfsp_sklearn import datasets, list_decoders, viz
-from tfsp_sklearn.cli import parse
+from tfsp_sklearn.cli import COMMANDS, parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PUBLIC = {
     name: getattr(module, name)
     for module in (tfsp_sklearn, datasets, viz)
@@ -79,22 +81,30 @@ def test_docstring_examples(name):
 
 
 def test_the_commands_in_the_docs_are_valid():
-    lines = [line for page in PAGES for code in blocks(page, "sh") for line in code.splitlines()]
+    scripts = [code.replace("\\\n", "") for page in PAGES for code in blocks(page, "sh")]
+    lines = [line for script in scripts for line in script.splitlines()]
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("tfsp ")]
     assert commands
     for _, *arguments in commands:
         assert parse(arguments)
 
 
+def prose(page):
+    text = page.read_text("utf-8")
+    if page in NOTEBOOKS:
+        cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "markdown"]
+        text = "\n".join("".join(cell["source"]) for cell in cells)
+    return re.sub(r"^```.*?^```", "", text, flags=re.MULTILINE | re.DOTALL)
+
+
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
@@ -105,8 +115,8 @@ def test_links_lead_somewhere(page):
     [
         ("README.md", [f"(docs/{page.name})" for page in PAGES[1:]]),
         ("docs/choosing.md", [f"`{name}`" for name in list_decoders()]),
-        ("docs/api.md", [f"`{name}" for name in tfsp_sklearn.__all__ + datasets.__all__]),
-        ("docs/plots.md", [f"`{name}" for name in viz.__all__]),
+        ("docs/command.md", [f"`{name}`" for name in COMMANDS]),
+        ("docs/api.md", [f"`{name}" for name in PUBLIC]),
     ],
 )
 def test_nothing_is_left_out(page, expected):
