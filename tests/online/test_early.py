@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV, KFold, RepeatedKFold, cross_validate
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, RepeatedKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 
 from tests.support import as_epochs, in_chunks, random_maps, relabel
@@ -18,6 +18,7 @@ from tfsp_sklearn import (
     EarlyDecision,
     StreamDecoder,
     TFSPTemplateClassifier,
+    compare,
     decision_course,
     make_decoder,
 )
@@ -134,7 +135,8 @@ def test_a_stricter_error_is_never_sooner():
 def test_with_nothing_to_learn_it_is_never_sure_and_predict_is_the_decoders(flat):
     X, y = trials(erd=0.0)
     X = relabel(np.zeros(X.shape), X) if flat else X
-    early = EarlyDecision(make_decoder("tfsp", causal=True)).fit(X[TRAIN], y[TRAIN])
+    with pytest.warns(UserWarning, match="never sure.* 10 % .*--error"):
+        early = EarlyDecision(make_decoder("tfsp", causal=True)).fit(X[TRAIN], y[TRAIN])
     labels, times = early.decide(X[TEST])
     assert np.isnan(times).all()
     assert early.coverage_ == 0
@@ -188,6 +190,7 @@ def test_every_form_of_input_and_a_saved_copy_agree():
         assert not hasattr(decoder[-1], "classes_")
 
 
+@pytest.mark.filterwarnings("ignore:EarlyDecision is never sure")
 def test_groups_keep_copies_of_a_trial_from_vouching_for_each_other():
     maps, y = random_maps(30, effect=0.0)
     copies = np.tile(np.arange(30), 5)
@@ -196,7 +199,7 @@ def test_groups_keep_copies_of_a_trial_from_vouching_for_each_other():
     assert clone(early).fit(maps[copies], y[copies], groups=copies % 5).coverage_ == 0
     with sklearn.config_context(enable_metadata_routing=True):
         routed = cross_validate(
-            early.set_fit_request(groups=True),
+            early,
             maps[copies],
             y[copies],
             params={"groups": copies % 5},
@@ -205,6 +208,30 @@ def test_groups_keep_copies_of_a_trial_from_vouching_for_each_other():
     assert [fold.coverage_ for fold in routed["estimator"]] == [0] * 5
 
 
+@pytest.mark.parametrize("groups", [np.zeros(60), np.arange(60)])
+@pytest.mark.parametrize("cv", [3, KFold(3)])
+def test_groups_that_part_nothing_change_nothing(groups, cv):
+    early, data = EarlyDecision(TFSPTemplateClassifier(), cv=cv), random_maps(60)
+    expected = clone(early).fit(*data).thresholds_
+    assert_array_equal(early.fit(*data, groups=groups).thresholds_, expected)
+
+
+def test_compare_gives_groups_to_it_and_to_a_search_on_either_side():
+    def search(estimator):
+        return GridSearchCV(estimator, {}, cv=GroupKFold(2), error_score="raise")
+
+    plain = TFSPTemplateClassifier()
+    decoders = {
+        "own folds": EarlyDecision(plain, 0.3, cv=GroupKFold(2)),
+        "search outside": search(EarlyDecision(plain, 0.3, cv=2)),
+        "search inside": EarlyDecision(search(plain), 0.3, cv=2),
+    }
+    runs = {"run": np.arange(100) // 20}
+    table = compare(decoders, *random_maps(100), cv="runs", metadata=runs, progress=False)
+    assert set(table.note) == {""}
+
+
+@pytest.mark.filterwarnings("ignore:EarlyDecision is never sure")
 def test_a_search_reaches_its_parameters_and_the_decoders():
     grid = {"error": [0.05, 0.2], "decoder__weighting": ["pruning"]}
     search = GridSearchCV(EarlyDecision(TFSPTemplateClassifier()), grid, cv=2, scoring="roc_auc")

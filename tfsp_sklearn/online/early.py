@@ -3,13 +3,13 @@
 import copy
 import warnings
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin, MetaEstimatorMixin, clone, is_classifier
 from sklearn.model_selection import StratifiedGroupKFold, check_cv, cross_validate
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from tfsp_sklearn.core.decisions import decided_codes
@@ -31,14 +31,16 @@ from tfsp_sklearn.online.stopping import (
     stopping_steps,
 )
 
+NEVER_SURE = "EarlyDecision is never sure"
+
 
 class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
     """Stop each trial at the first step at which a causal decoder is sure enough.
 
     Inner folds give every training trial a held-out course. The threshold is the lowest at which
     the upper confidence limit of the error rate among the decided trials is within ``error``. A
-    decoder too weak for that, or fitted on too few trials to show it, is never sure: the defaults
-    need 16 trials at the least.
+    decoder too weak for that, or fitted on too few trials to show it, is never sure, and ``fit``
+    warns: the defaults need 16 trials at the least.
 
     On a stream, and in ``decision_course``, the scores are 0 until the trial is sure, and then stay
     as they were at that step. A sliding stream gives its scores at the steps that would pass as a
@@ -81,6 +83,8 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
     ((10,), (10,))
     """
 
+    __metadata_request__fit: ClassVar = {"groups": True}
+
     def __init__(
         self,
         decoder: Any,
@@ -104,13 +108,16 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         X : array of shape (trial, channel, time), Epochs or list of Epochs
         y : array of shape (trial,)
         groups : array of shape (trial,), optional
-            Runs, sessions or people, which the inner folds keep whole. The error rate is then that
-            on a new one. Give them if trials overlap.
+            Runs, sessions or people. If there are several, the inner folds keep them whole, and the
+            error rate is that on a new one. Give them if trials overlap. A decoder that asks for
+            them gets them too.
         **params
             For the decoder's ``fit``.
         """
         self._check_parameters(y)
         X, y = LabelledArray(*unwrap(X)), read_labels(y)
+        if groups is not None and _asks_for_groups(self.decoder, "fit"):
+            params["groups"] = groups
         decoder = clone(self.decoder).fit(X, y, **params)
         if leaking := [type(s).__name__ for s in fitted_steps(decoder) if not can_stream(s)]:
             raise ValueError(
@@ -132,6 +139,13 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         never = np.full(len(times), np.inf)
         self.thresholds_ = np.divide(threshold, slopes, out=never, where=slopes > 0)
         self.coverage_ = float(np.mean(log_odds.max(axis=1) >= threshold))
+        if not self.coverage_:
+            warnings.warn(
+                f"{NEVER_SURE}: the training trials are too few, or too hard, to show at most "
+                f"{100 * self.error:g} % of errors. So every time will be NaN, and a stream's "
+                "scores will stay 0. Train on more trials, or allow a larger error (--error).",
+                stacklevel=2,
+            )
         return self
 
     def _check_parameters(self, y: Any) -> None:
@@ -147,6 +161,9 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
 
     def _folds(self, X: np.ndarray, codes: np.ndarray, groups: Any) -> Folds:
         check_consistent_length(codes, groups)
+        are_trivial = groups is not None and len(np.unique(groups)) in (1, len(codes))
+        if are_trivial and not _asks_for_groups(self.cv, "split"):
+            groups = None
         if not isinstance(self.cv, Integral):
             folds = list(check_cv(self.cv, codes, classifier=True).split(X, codes, groups))
         else:
@@ -232,7 +249,7 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         return [*transformers, _SilentUntilSure(classifier, self.thresholds_)]
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """``groups`` is for the folds, once requested; other metadata go to the decoder."""
+        """``groups`` is for the folds; the decoder gets whatever it requests."""
         mapping = MethodMapping().add(caller="fit", callee="fit")
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
         return router.add(decoder=self.decoder, method_mapping=mapping)
@@ -243,6 +260,10 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
             tags.classifier_tags = copy.copy(get_tags(self.decoder).classifier_tags)
         tags.input_tags.three_d_array = True
         return tags
+
+
+def _asks_for_groups(part: Any, method: str) -> bool:
+    return bool(get_routing_for_object(part).consumes(method, ["groups"]))
 
 
 class _SilentUntilSure:
