@@ -126,3 +126,15 @@ def test_leave_four_out_always_trains_on_the_same_class_sizes(counts):
 def test_bad_input_names_its_cure(changes, message):
     with pytest.raises(ValueError, match=message):
         folds_of(**{"cv": 5} | changes)
+
+
+def test_a_group_splitter_that_has_only_single_trials_to_hold_out_warns():
+    with pytest.warns(UserWarning, match="GroupKFold has no groups.*cv='runs'"):
+        folds_of(GroupKFold(3), metadata=TABLE.assign(block=np.arange(64)))
+
+
+@pytest.mark.parametrize("cv", ["halves", "runs", "sessions"])
+def test_a_scheme_that_splits_the_callers_groups_warns(cv):
+    folds_of(cv, groups=TABLE.session + TABLE.run)
+    with pytest.warns(UserWarning, match="does not keep groups whole"):
+        folds_of(cv, groups=np.arange(64) % 3)

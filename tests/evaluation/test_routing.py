@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from tests.evaluation.test_folds import TABLE, Y
-from tfsp_sklearn import compare
+from tfsp_sklearn import Aligner, compare
 
 X = np.arange(64.0)[:, None]
 SEEN = []
@@ -80,3 +80,22 @@ def test_an_estimator_that_asks_for_nothing_gets_nothing():
     estimators = [GaussianNB(), make_pipeline(AdaBoostClassifier(n_estimators=2))]
     table = compare(estimators, X, Y, cv="subjects", metadata=TABLE, progress=False)
     assert set(table.note) == {""}
+
+
+@pytest.mark.parametrize("n_subjects", [2, 3])
+def test_a_step_never_transforms_the_new_person_as_a_training_subject(n_subjects):
+    subjects = np.repeat(np.arange(n_subjects), 10)
+    signals = np.random.default_rng(0).normal(size=(len(subjects), 1, 50))
+    signals *= 1.0 + 3 * subjects[:, None, None]
+    variances = FunctionTransformer(lambda X: np.var(np.asarray(X), axis=-1))
+    SEEN.clear()
+    table = compare(
+        make_pipeline(Aligner(), variances, Spy()),
+        signals,
+        Y[: len(subjects)],
+        cv="subjects",
+        metadata={"subject": subjects},
+        progress=False,
+    )
+    assert table.accuracy.notna().all()
+    np.testing.assert_allclose([target.mean() for *_, target in SEEN], np.ones(n_subjects))

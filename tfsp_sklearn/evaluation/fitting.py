@@ -67,9 +67,7 @@ def run_folds(
     if _is_mapped(data):
         # joblib would have its workers map the file anew, and it gets some views of a file wrong.
         data = np.array(data, order="C")
-    about = {} if plan.groups is None else {"groups": plan.groups}
-    if "subject" in plan.origins.columns:
-        about["subjects"] = plan.origins.subject_names[plan.origins.subject]
+    about = plan.about_trials()
     # Data and coordinates travel apart, so that a backend can share one plain array among jobs.
     jobs = (
         delayed(_run_job)(

@@ -40,6 +40,13 @@ class Plan:
     #: Trials with the same number are no independent evidence.
     units: np.ndarray
 
+    def about_trials(self) -> dict[str, np.ndarray]:
+        """What an estimator may ask to know of each trial."""
+        about = {} if self.groups is None else {"groups": self.groups}
+        if "subject" in self.origins.columns:
+            about["subjects"] = self.origins.subject_names[self.origins.subject]
+        return about
+
 
 def make_plan(
     cv: Any,
@@ -90,10 +97,35 @@ def make_plan(
             ) from None
         folds += _with_equal_classes(whole, labels) if scheme == "leave-four-out" else whole
 
+    _warn_of_groups(cv, groups, origins, folds)
     if groups is None and metadata is not None:
         groups = origins.block if held is None else held
     units = _units(labels, origins, held)
     return Plan(folds, origins, groups, scheme in ("sessions", "subjects"), units)
+
+
+def _asks_for_groups(cv: Any) -> bool:
+    return bool(get_routing_for_object(cv).consumes("split", ["groups"]))
+
+
+def _warn_of_groups(cv: Any, groups: np.ndarray | None, origins: Origins, folds: Folds) -> None:
+    """Say if the folds do not hold out what the caller must have meant them to."""
+    if groups is None:
+        if _asks_for_groups(cv) and len(np.unique(origins.block)) == len(origins.block):
+            warnings.warn(
+                f"{type(cv).__name__} has no groups, so it takes each trial as one, and the folds "
+                "mix the runs. Pass groups=, or use cv='runs' or 'sessions'.",
+                stacklevel=4,
+            )
+    elif isinstance(cv, str) and cv != "leave-four-out":  # whose splitter warns
+        # Every subject may have a run "0".
+        codes = pd.factorize(groups)[0] * len(origins.subject_names) + origins.subject
+        if any(np.isin(codes[test], codes[train]).any() for train, test in folds):
+            warnings.warn(
+                f"cv={cv!r} does not keep groups whole, and a fold trains on a group that it "
+                "tests. To hold them out, give a number or a splitter as cv.",
+                stacklevel=4,
+            )
 
 
 def _held_out(scheme: str, origins: Origins) -> np.ndarray:
@@ -125,8 +157,7 @@ def _split(
         splits = _stratified(check_integer("cv", cv, at_least=2), y, groups, blocks, random_state)
     elif not isinstance(cv, str):
         splitter = check_cv(cv, y, classifier=True)
-        asks = get_routing_for_object(splitter).consumes("split", ["groups"])
-        if groups is None and asks and "block" in origins.columns:
+        if groups is None and _asks_for_groups(splitter) and "block" in origins.columns:
             groups = blocks
         splits = splitter.split(data if len(y) == len(data) else data[trials], y, groups)
     elif cv == "halves":

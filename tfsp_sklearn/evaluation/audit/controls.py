@@ -5,21 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 
 from tfsp_sklearn.core.inputs import merge_coords, stated_coords
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import default_cue
 from tfsp_sklearn.evaluation.audit import signals
-from tfsp_sklearn.evaluation.audit.motor import Fall, area, estimators_in, motor
+from tfsp_sklearn.evaluation.audit.motor import Fall, area, motor
 from tfsp_sklearn.evaluation.audit.order import order
 from tfsp_sklearn.evaluation.audit.probe import Probe, Reading
 from tfsp_sklearn.evaluation.audit.regions import Trials, UntestableError
 from tfsp_sklearn.evaluation.comparison import name_estimators
 from tfsp_sklearn.evaluation.fitting import check_trials, run_folds
 from tfsp_sklearn.evaluation.folds import make_plan
+from tfsp_sklearn.evaluation.routing import estimators_in, told_of_cue
 from tfsp_sklearn.evaluation.statistics import LEVEL, holm
 
 _ORDER_FOLDS = 5
@@ -134,8 +133,8 @@ def audit(
 
 def _told_to(estimator: Any) -> Coords:
     """What the first step's parameters say of a bare array."""
-    while isinstance(estimator, Pipeline) or hasattr(estimator, "estimator"):
-        estimator = estimator[0] if isinstance(estimator, Pipeline) else estimator.estimator
+    while not hasattr(estimator, "sfreq") and (inner := estimators_in(estimator)[1:]):
+        estimator = inner[0]
     sfreq, ch_names, tmin = (getattr(estimator, key, None) for key in ("sfreq", "ch_names", "tmin"))
     return stated_coords(sfreq, ch_names, tmin, None)
 
@@ -151,15 +150,6 @@ def _cue(cue: float | None, coords: Coords, n_times: int) -> float:
             "in seconds on their clock."
         )
     return cue
-
-
-def told_of_cue(estimator: Any, cue: float | None) -> Any:
-    """A clone whose steps need not guess the cue, which they would do anew on cropped trials."""
-    estimator = clone(estimator)
-    for part in estimators_in(estimator):
-        if part.get_params(deep=False).get("cue", 0) is None:
-            part.set_params(cue=cue)
-    return estimator
 
 
 def _tabulate(controls: dict[str, Callable[[], Reading | Fall]]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.evaluation.audit.regions import MOTOR, Trials, UntestableError
 from tfsp_sklearn.evaluation.fitting import Outcome, run_folds
 from tfsp_sklearn.evaluation.folds import Plan
+from tfsp_sklearn.evaluation.routing import estimators_in
 from tfsp_sklearn.evaluation.statistics import variance_inflation
 from tfsp_sklearn.preprocessing.crop import Crop
 
@@ -85,12 +86,6 @@ def _narrowed(decoder: Any, old: Coords, new: Coords, fewer_channels: bool) -> A
         if isinstance(part, Crop) and part.start is not None:
             part.set_params(start=max(own["start"], start))
     return decoder
-
-
-def estimators_in(decoder: Any) -> list[Any]:
-    """The decoder and the estimators within it, each before its own parts."""
-    parts = [decoder, *decoder.get_params(deep=True).values()]
-    return [part for part in parts if hasattr(part, "get_params") and not isinstance(part, type)]
 
 
 def area(outcomes: list[Outcome], labels: np.ndarray, plan: Plan) -> Area:
