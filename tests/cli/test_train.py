@@ -5,6 +5,7 @@ import os
 import re
 
 import joblib
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,3 +215,42 @@ class TestSpreadsheets:
         assert "\x1b" not in capsys.readouterr().out
         rows = predicted(capsys, file, run)
         assert set(rows["label"]) == set(rows["predicted"]) == {"'=1+1", "\\x1b[2Jb"}
+
+
+@pytest.mark.parametrize("more", [[], ["--band", 8, 30, "--error", 0.3]])
+def test_a_decoder_for_new_people_is_centred_on_them_as_when_it_was_scored(
+    tmp_path, file, capsys, more
+):
+    people = [record(tmp_path / f"sub-{n}_eeg.fif", n) for n in range(4)]
+    raw = mne.io.read_raw(people[3], preload=True, verbose=0)
+    raw.apply_function(lambda signal: 2.5 * signal, picks="C3")
+    raw.save(people[3], overwrite=True, verbose=0)
+    choice = ("--decoder", "transfer", "--cv", "subjects", *more)
+    assert tfsp("train", *people[:2], *OPTIONS, *choice, "-o", file) == 0
+    assert "centres it on each new person" in capsys.readouterr().out
+    assert b"MetadataRequest" not in file.read_bytes()
+
+    saved, expected = joblib.load(file), []
+    pipeline = getattr(saved, "decoder_", saved)
+    assert pipeline[-1].follow == 20
+    for person in people[2:]:
+        X, _ = read_trials(person, **CUT)
+        pipeline[-1].adapt(pipeline[0].transform(X) if more else X)
+        expected += [*saved.decision_function(X)]
+    rows = predicted(capsys, file, *people[2:])
+    np.testing.assert_allclose(rows["score"], expected)
+    assert (rows["label"] == rows["predicted"])[20:].mean() > (0.6 if more else 0.75)
+
+    assert tfsp("predict", file, people[2], "--events", "T1=left") == 0
+    assert "no trial of ['right']" in capsys.readouterr().err
+
+
+def test_the_cue_reaches_pretrained(runs, file):
+    choice = ("--decoder", "pretrained", "--cv", 2, "--cue", 0.25)
+    assert tfsp("train", runs[0], *OPTIONS, *choice, "-o", file) == 0
+    assert joblib.load(file)[-1].cue == 0.25
+
+
+def test_a_decoder_that_is_never_sure_says_so_once(runs, file, capsys):
+    assert tfsp("train", runs[0], *OPTIONS, *QUICK, "--error", 0.01, "-o", file) == 0
+    assert capsys.readouterr().err.count("never sure") == 1

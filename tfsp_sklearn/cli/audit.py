@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.cli import sources
-from tfsp_sklearn.cli.findings import HEADINGS, LEGEND, cells, chosen_decoder, run_audit, summary
-from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
+from tfsp_sklearn.cli.decoding import add_decoder_arguments, chosen_decoder, validation_keywords
+from tfsp_sklearn.cli.findings import HEADINGS, LEGEND, cells, run_audit, summary
+from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding
 from tfsp_sklearn.cli.report import add_report_arguments, check_report, write_report
 from tfsp_sklearn.cli.table import (
     describe_data,
@@ -23,7 +24,6 @@ from tfsp_sklearn.cli.table import (
 )
 from tfsp_sklearn.cli.terminal import safe, say, show
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
 
 _WIDTH = 100
@@ -42,16 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.epilog = _EPILOG
     sources.add_arguments(parser)
-    add = parser.add_argument_group("decoder").add_argument
-    add(
-        "--decoder",
-        "--decoders",
-        default="fusion",
-        choices=list_decoders(),
-        metavar="NAME",
-        help="one of the decoders of 'tfsp compare' (default: fusion)",
-    )
-    add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
+    add_decoder_arguments(parser, "--decoder", "--decoders")
     add_fold_arguments(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON instead of a table")
@@ -77,16 +68,8 @@ def run(options: Namespace) -> None:
         show(_as_text(findings, top, options))
     if options.report:
         with redirect_stdout(sys.stderr):
-            table = compare(
-                {options.decoder: chosen_decoder(options, options.decoder)},
-                X,
-                y,
-                cv=chosen_cv(options, len(y)),
-                metadata=metadata,
-                n_jobs=options.jobs,
-                progress=sys.stderr.isatty(),
-                random_state=options.seed,
-            )
+            decoders = {options.decoder: chosen_decoder(options, options.decoder)}
+            table = compare(decoders, X, y, **validation_keywords(options, metadata))
         note_known_subjects(table, metadata)
         write_report(options, source, X, y, metadata, table, findings)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from textwrap import fill
 
 from tfsp_sklearn.cli import sources
-from tfsp_sklearn.cli.findings import chosen_decoder
-from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
+from tfsp_sklearn.cli.decoding import add_decoder_arguments, chosen_decoder, validation_keywords
+from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding
 from tfsp_sklearn.cli.report import add_report_arguments, check_report, write_report
 from tfsp_sklearn.cli.table import as_json, as_text, check_plot_file, note_known_subjects, save_plot
 from tfsp_sklearn.cli.terminal import show
@@ -30,16 +30,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = f"{decoders}\n\n{_EXAMPLES}"
     sources.add_arguments(parser)
 
-    add = parser.add_argument_group("comparison").add_argument
-    add(
+    add_decoder_arguments(
+        parser,
         "--decoders",
         nargs="+",
         action="extend",
         type=_decoders,
-        metavar="NAME",
         help="decoders to compare (default: all)",
     )
-    add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
     add_fold_arguments(parser)
 
     output = parser.add_argument_group("output")
@@ -63,16 +61,8 @@ def run(options: Namespace) -> None:
     with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
         source, X, y, metadata = sources.load_trials(options)
         names = options.decoders or list_decoders()
-        table = compare(
-            {name: chosen_decoder(options, name) for name in names},
-            X,
-            y,
-            cv=chosen_cv(options, len(y)),
-            metadata=metadata,
-            n_jobs=options.jobs,
-            progress=sys.stderr.isatty(),
-            random_state=options.seed,
-        )
+        decoders = {name: chosen_decoder(options, name) for name in names}
+        table = compare(decoders, X, y, **validation_keywords(options, metadata))
     if overall(table)["accuracy"].isna().all():
         reasons = overall(table)["note"].drop_duplicates()
         listed = " ".join(f"{name}: {reason}" for name, reason in reasons.iloc[:3].items())

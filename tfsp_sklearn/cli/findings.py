@@ -1,17 +1,14 @@
 """The audit that the options ask for, and its table in words."""
 
-import sys
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tfsp_sklearn.cli.folding import chosen_cv
-from tfsp_sklearn.cli.sources import GRAZ_CUE
+from tfsp_sklearn.cli.decoding import chosen_cue, chosen_decoder, validation_keywords
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.decoders import make_decoder
-from tfsp_sklearn.evaluation.audit.controls import audit, told_of_cue
+from tfsp_sklearn.evaluation.audit.controls import audit
 
 HEADINGS = ("control", "ROC-AUC", "p", "finding", "what was seen")
 LEGEND = (
@@ -20,30 +17,12 @@ LEGEND = (
 )
 
 
-def _chosen_cue(options: Namespace) -> float | None:
-    return GRAZ_CUE if options.cue is None and options.graz is not None else options.cue
-
-
-def chosen_decoder(options: Namespace, name: str) -> Any:
-    """The named decoder, as the options want it."""
-    return told_of_cue(make_decoder(name, repair=options.repair), _chosen_cue(options))
-
-
 def run_audit(
     options: Namespace, name: str, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame
 ) -> pd.DataFrame:
     """The audit of the decoder ``name``."""
-    findings = audit(
-        chosen_decoder(options, name),
-        X,
-        y,
-        cv=chosen_cv(options, len(y)),
-        metadata=metadata,
-        cue=_chosen_cue(options),
-        n_jobs=options.jobs,
-        progress=sys.stderr.isatty(),
-        random_state=options.seed,
-    )
+    decoder, keywords = chosen_decoder(options, name), validation_keywords(options, metadata)
+    findings = audit(decoder, X, y, cue=chosen_cue(options), **keywords)
     findings.attrs["decoder"] = name
     return findings
 

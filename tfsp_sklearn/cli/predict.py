@@ -16,6 +16,7 @@ import pandas as pd
 
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, load_decoder, write_whole
+from tfsp_sklearn.cli.table import known_subjects
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.labelled import LabelledArray
@@ -55,7 +56,13 @@ def run(options: Namespace) -> None:
         decoder, recipe = load_decoder(options.decoder)
         _read_as_in_training(options, decoder, recipe)
         _, X, y, metadata = sources.load_trials(options, for_training=False)
-        rows = _rows(decoder, X, y, metadata)
+        rows = metadata[["file", "onset"]].reset_index(drop=True).assign(label=y)
+        rows.insert(0, "trial", rows.index)
+        rows = rows.join(
+            _centred_verdicts(decoder, X, y, metadata) if recipe.adapts else _verdicts(decoder, X)
+        )
+    if recipe.name == "pretrained" and (caveat := known_subjects(metadata)):
+        warnings.warn(f"pretrained: {caveat}", stacklevel=2)
     if n_known := int(np.isin(digests_of(X), recipe.digests).sum()):
         warnings.warn(
             f"The decoder was trained on {n_known} of these {len(X)} trials, so they are no test "
@@ -89,10 +96,30 @@ def _read_as_in_training(options: Namespace, decoder: Any, recipe: Recipe) -> No
             setattr(options, name, value)
 
 
-def _rows(decoder: Any, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame) -> pd.DataFrame:
-    rows = metadata[["file", "onset"]].reset_index(drop=True).assign(label=y)
-    rows.insert(0, "trial", rows.index)
-    rows["predicted"] = decoder.predict(X).astype(str)
+def _centred_verdicts(
+    decoder: Any, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame
+) -> pd.DataFrame:
+    """The decoder moves to each session in turn, by its trials without their labels."""
+    (*transformers, classifier), parts = fitted_steps(decoder), []
+    classes = classifier.classes_.astype(str)
+    for own in metadata.groupby(["subject", "session"], sort=False).indices.values():
+        if np.isin(y[own], classes).all() and (lacking := np.setdiff1d(classes, y[own]).tolist()):
+            warnings.warn(
+                f"The session of {metadata['file'].iloc[own[0]]} has no trial of {lacking}, so "
+                "centring the decoder on it shifts the threshold. Add recordings of every class.",
+                stacklevel=2,
+            )
+        signals = X[own]
+        with warnings.catch_warnings(action="ignore"):  # predict will give them
+            for step in transformers:
+                signals = step.transform(signals)
+        classifier.adapt(signals)
+        parts.append(_verdicts(decoder, X[own]).set_axis(own))
+    return pd.concat(parts)
+
+
+def _verdicts(decoder: Any, X: Any) -> pd.DataFrame:
+    rows = pd.DataFrame({"predicted": decoder.predict(X).astype(str)})
     with warnings.catch_warnings(action="ignore"):  # predict has given them
         scores = continuous_output(decoder, X)
         times = decoder.decide(X)[1] if hasattr(decoder, "decide") else None

@@ -17,6 +17,7 @@ import pandas as pd
 from tfsp_sklearn import __version__
 from tfsp_sklearn.cli import findings as controls
 from tfsp_sklearn.cli import table as scores
+from tfsp_sklearn.cli.decoding import chosen_decoder
 from tfsp_sklearn.cli.page import Html, document, grid, picture, tag
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.evaluation.origins import MEAN, read_origins
@@ -27,19 +28,12 @@ _MOST_ROWS = 12  # a longer table of recordings starts folded
 
 
 def add_report_arguments(group: Any) -> None:
-    """``--report``, and ``--cue`` for its audit."""
+    """The option ``--report``."""
     group.add_argument(
         "--report",
         type=Path,
         metavar="FILE.html",
         help="also save a page with the data, scores, charts and the audit",
-    )
-    group.add_argument(
-        "--cue",
-        type=float,
-        metavar="SECONDS",
-        help="when the cue comes, for the audit and pretrained (default: 0, or --tmin if that is "
-        "over 1; Graz: 3)",
     )
 
 
@@ -67,7 +61,7 @@ def write_report(
     with redirect_stdout(sys.stderr):
         if findings is None:
             findings = controls.run_audit(options, best, X, y, metadata)
-        decoder = controls.chosen_decoder(options, best)
+        decoder = chosen_decoder(options, best)
         learned = _learned(decoder, X, y, metadata, table.loc[best], options)
     described = scores.fields(source, X, y, metadata, options, table.attrs["n_folds"])
     sections = {

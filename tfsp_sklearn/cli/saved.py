@@ -31,6 +31,7 @@ class Recipe:
     positions: dict[str, Any] | None = None  # in place of a montage's file, which may move
     cursor_gain: float | None = None
     digests: list[str] = field(default_factory=list)  # of the training trials
+    adapts: bool = False  # it must be centred on whomever it is to decode
 
 
 def digests_of(X: np.ndarray) -> list[str]:

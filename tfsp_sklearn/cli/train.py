@@ -4,15 +4,16 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import has_fit_parameter
 
 from tfsp_sklearn.cli import sources
+from tfsp_sklearn.cli.decoding import add_decoder_arguments, chosen_decoder, validation_keywords
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
 from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, save_decoder
 from tfsp_sklearn.cli.table import header, note_known_subjects
@@ -20,16 +21,19 @@ from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_band
-from tfsp_sklearn.decoders import list_decoders, make_decoder
+from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
+from tfsp_sklearn.evaluation.folds import Plan, make_plan
+from tfsp_sklearn.evaluation.routing import fit_with
 from tfsp_sklearn.evaluation.scoring import overall
 from tfsp_sklearn.evaluation.statistics import LEVEL
 from tfsp_sklearn.online.cursor import cursor_gain
-from tfsp_sklearn.online.early import EarlyDecision
+from tfsp_sklearn.online.early import NEVER_SURE, EarlyDecision
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 
 #: These choose among recordings, and say nothing of how one is read.
 _NOT_REMEMBERED = ("subjects", "sessions", "tasks", "montage")
+_FOLLOW = 20  # trials, as the pretrained decoder follows by default
 _EXAMPLES = """examples:
   tfsp train run1.edf run2.edf --events T1=left T2=right --tmin 0.5 --tmax 3 -o decoder.joblib
   tfsp train session.xdf --tmax 4 --repair --error 0.1 -o decoder.joblib
@@ -44,15 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = f"{live}\n\n{_EXAMPLES}"
     sources.add_arguments(parser)
 
-    add = parser.add_argument_group("decoder").add_argument
-    add(
-        "--decoder",
-        default="fusion",
-        choices=list_decoders(),
-        metavar="NAME",
-        help="any that 'tfsp compare' takes (default: fusion)",
-    )
-    add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
+    add = add_decoder_arguments(parser, "--decoder").add_argument
     add("--error", type=float, metavar="RATE", help="decide early, with this share of errors")
     add("--offline", action="store_true", help="use zero-phase filters, which cannot run live")
     add_fold_arguments(parser)
@@ -80,23 +76,20 @@ def run(options: Namespace) -> None:
     reading = Namespace(**{**vars(options), "band": None}) if options.causal else options
     with redirect_stdout(sys.stderr):
         source, X, y, metadata = sources.load_trials(reading)
-        table = compare(
-            {options.decoder: _build(options)},
-            X,
-            y,
-            cv=chosen_cv(options, len(y)),
-            metadata=metadata,
-            n_jobs=options.jobs,
-            progress=sys.stderr.isatty(),
-            random_state=options.seed,
-        )
-        decoder = _fit(_build(options), X, y, metadata)
+        table = _cross_validate(options, X, y, metadata)
+        cv = chosen_cv(options, len(y))
+        plan = make_plan(cv, X, y, metadata=metadata, random_state=options.seed, sfreq=X.sfreq)
+        fit_with(decoder := _build(options), X, y, plan.about_trials())
         recipe = _recipe(decoder, X, options, sources.reading_keywords(reading))
+        recipe = replace(recipe, adapts=_ready_for_others(decoder, X, plan))
     note_known_subjects(table, metadata)
     save_decoder(decoder, recipe, options.output, force=options.force)
 
     lines = header(source, X, y, metadata, options, table.attrs["n_folds"])
     lines += [f"Decoder:  {_description(decoder, X, options)}", *_score(overall(table).iloc[0])]
+    if recipe.adapts:
+        lines.append(f"{'':10}'tfsp predict' centres it on each new person and session.")
+        lines += [f"{'':10}Live, that takes about {_FOLLOW} trials."] * options.causal
     show("\n".join([*lines, f"Saved:    {safe(options.output)}"]))
     if table.index.nlevels > 1 and options.cv != "subjects":
         warnings.warn(
@@ -106,8 +99,17 @@ def run(options: Namespace) -> None:
         )
 
 
+def _cross_validate(
+    options: Namespace, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame
+) -> pd.DataFrame:
+    decoders = {options.decoder: _build(options)}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", NEVER_SURE)  # the fit on all trials will tell
+        return compare(decoders, X, y, **validation_keywords(options, metadata))
+
+
 def _build(options: Namespace) -> Any:
-    decoder = make_decoder(options.decoder, causal=options.causal, repair=options.repair)
+    decoder = chosen_decoder(options, options.decoder, causal=options.causal)
     if options.causal and options.band:
         low, high = check_band("band", options.band)
         decoder.steps.insert(
@@ -116,14 +118,15 @@ def _build(options: Namespace) -> Any:
     return decoder if options.error is None else EarlyDecision(decoder, options.error)
 
 
-def _fit(decoder: Any, X: LabelledArray, y: np.ndarray, metadata: pd.DataFrame) -> Any:
-    early, params = isinstance(decoder, EarlyDecision), {}
-    name, classifier = (decoder.decoder if early else decoder).steps[-1]
-    if has_fit_parameter(classifier, "subjects"):
-        params[f"{name}__subjects"] = metadata["subject"].to_numpy()
-    if early and metadata["block"].duplicated().any():
-        params["groups"] = metadata["block"].to_numpy()
-    return decoder.fit(X, y, **params)
+def _ready_for_others(decoder: Any, X: LabelledArray, plan: Plan) -> bool:
+    """Whether it needs centring on its user, as in the folds; if so, let it do that on a stream."""
+    pipeline, several = getattr(decoder, "decoder_", decoder), len(plan.origins.subject_names) > 1
+    if not hasattr(pipeline[-1], "adapt") or not (several or plan.tests_new_domain):
+        return False
+    pipeline[-1].set_params(follow=_FOLLOW)
+    if several and isinstance(pipeline[0], BandFilter):
+        pipeline[0].fit(X)  # without labels, it does not expect these people's amplitudes
+    return True
 
 
 def _recipe(decoder: Any, X: LabelledArray, options: Namespace, keywords: dict[str, Any]) -> Recipe:
