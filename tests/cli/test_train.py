@@ -245,6 +245,13 @@ def test_a_decoder_for_new_people_is_centred_on_them_as_when_it_was_scored(
     assert "no trial of ['right']" in capsys.readouterr().err
 
 
+def test_a_decoder_that_the_folds_did_not_centre_stays_as_fitted(runs, tmp_path, file, capsys):
+    people = [record(tmp_path / f"sub-{n}_eeg.fif", 5 + n) for n in range(2)]
+    assert tfsp("train", *people, *OPTIONS, "--cv", "subjects", "-o", file) == 0
+    expected = joblib.load(file).decision_function(read_trials(runs[0], **CUT)[0])
+    np.testing.assert_allclose(predicted(capsys, file, runs[0])["score"], expected)
+
+
 def test_the_cue_reaches_pretrained(runs, file):
     choice = ("--decoder", "pretrained", "--cv", 2, "--cue", 0.25)
     assert tfsp("train", runs[0], *OPTIONS, *choice, "-o", file) == 0

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import has_fit_parameter
 
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.decoding import add_decoder_arguments, chosen_decoder, validation_keywords
@@ -24,7 +25,7 @@ from tfsp_sklearn.core.parameters import check_band
 from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
 from tfsp_sklearn.evaluation.folds import Plan, make_plan
-from tfsp_sklearn.evaluation.routing import fit_with
+from tfsp_sklearn.evaluation.routing import TARGET_TRIALS, fit_with
 from tfsp_sklearn.evaluation.scoring import overall
 from tfsp_sklearn.evaluation.statistics import LEVEL
 from tfsp_sklearn.online.cursor import cursor_gain
@@ -121,7 +122,7 @@ def _build(options: Namespace) -> Any:
 def _ready_for_others(decoder: Any, X: LabelledArray, plan: Plan) -> bool:
     """Whether it needs centring on its user, as in the folds; if so, let it do that on a stream."""
     pipeline, several = getattr(decoder, "decoder_", decoder), len(plan.origins.subject_names) > 1
-    if not hasattr(pipeline[-1], "adapt") or not (several or plan.tests_new_domain):
+    if not (has_fit_parameter(pipeline[-1], TARGET_TRIALS) and (several or plan.tests_new_domain)):
         return False
     pipeline[-1].set_params(follow=_FOLLOW)
     if several and isinstance(pipeline[0], BandFilter):

@@ -76,7 +76,7 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
 
     Examples
     --------
-    >>> X, y = make_motor_imagery(60, random_state=0)
+    >>> X, y = make_motor_imagery(60, erd=0.8, random_state=0)
     >>> early = EarlyDecision(make_decoder("fusion", causal=True)).fit(X[:50], y[:50])
     >>> labels, times = early.decide(X[50:])
     >>> labels.shape, times.shape
