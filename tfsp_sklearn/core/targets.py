@@ -10,6 +10,8 @@ from sklearn.utils.validation import column_or_1d
 
 Folds = list[tuple[np.ndarray, np.ndarray]]
 
+_LOPSIDED = 0.15  # of a class's share among 150 or more trials; chance moves it by under 0.04
+
 
 def read_labels(y: Any) -> np.ndarray:
     """Labels of any type as a vector."""
@@ -33,6 +35,15 @@ def inner_folds(codes: np.ndarray, at_most: int) -> Folds:
     """Stratified folds in trial order, as many as the smallest class allows; none for one trial."""
     n_splits = min(at_most, np.bincount(codes).min())
     return list(StratifiedKFold(n_splits).split(codes, codes)) if n_splits > 1 else []
+
+
+def deal(codes: np.ndarray, n_hands: int) -> np.ndarray:
+    """Each trial's hand: in turn, or class by class if the labels repeat in step with the turns."""
+    hands, indicators = np.arange(len(codes)) % n_hands, np.eye(codes.max() + 1)[codes]
+    shares = [indicators[hand::n_hands].mean(axis=0) for hand in range(n_hands)]
+    if np.abs(shares - indicators.mean(axis=0)).max() > _LOPSIDED:
+        return hands[np.argsort(np.argsort(codes, kind="stable"))]
+    return hands
 
 
 def codes_among(y: Any, classes: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from tfsp_sklearn.classifiers.fusion.evidence import (
     term_kernels,
 )
 from tfsp_sklearn.core.parallel import map_threads, n_threads
-from tfsp_sklearn.core.targets import inner_folds
+from tfsp_sklearn.core.targets import deal, inner_folds
 
 _FEW = 150  # trials; for more, the evidence is summed over batches, which keeps its cost linear
 _BATCH, _MOST_BATCHES = 100, 9  # more trials would not change the few hyperparameters
@@ -101,6 +101,8 @@ def regress(
         kernel = np.sum(map_threads(lambda part: part @ part.T, parts, n_jobs), axis=0)
         duals, held_out = solve_directly(kernel, targets, people)
     else:
+        if len(np.unique(people)) == len(people):
+            people = deal(codes, _ITERATIVE_FOLDS)
         duals, held_out = solve_iteratively(rows, targets, people)
     sums = np.c_[duals, np.full(len(rows), 1 / len(rows))].T @ rows
     weights, centre = sums[:-1], sums[-1]
