@@ -287,6 +287,15 @@ class TestStream:
         assert followed.mean() > max(0.8, decoder.score(trials[-40:], y[-40:]) + 0.2)
         assert pickle.dumps(decoder) == before
 
+    def test_adapting_between_trials_reaches_an_open_stream(self):
+        classifier = TFSPPretrainedClassifier(causal=True).fit(X[:10])
+        stream = StreamDecoder(classifier)
+        stream.start_trial()
+        stream.push(X[10])
+        classifier.adapt(X[10:20], np.arange(10) % 2)
+        stream.start_trial()
+        assert stream.push(X[20])[1][-1] == pytest.approx(classifier.decision_function(X[20:21])[0])
+
     def test_a_read_only_saved_copy_streams_and_adapts(self, tmp_path):
         trials = derive((*THREE, "O1"))
         classifier = TFSPPretrainedClassifier(causal=True).fit(trials[:10], CAP_Y[:10])

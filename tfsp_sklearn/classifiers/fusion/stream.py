@@ -17,14 +17,17 @@ class LogitStream:
     window's length of frames, and counts by the share of it that has passed.
 
     After each trial's length of signal, the views move by the share ``drift`` towards its
-    statistics, and wait in ``memory`` for the session's next stream.
+    statistics, and wait in ``memory`` for the session's next stream of the same model.
     """
 
     def __init__(
         self, frames: Frames, model: Model, drift: float, memory: dict[str, Any], *, sliding: bool
     ) -> None:
-        self._frames, self._drift, self._memory, self._sliding = frames, drift, memory, sliding
-        self._views, self._settled = memory.setdefault("views", model["views"]), model["intercept"]
+        if memory.get("model") is not model:  # adapt has replaced it
+            memory.update(model=model, followed={"views": model["views"]})
+        self._frames, self._drift, self._sliding = frames, drift, sliding
+        self._memory = memory["followed"]
+        self._views, self._settled = self._memory["views"], model["intercept"]
         self._signals = History(frames.length - 1)
         self._n_kept = len(frames.ends) if sliding or drift else FRAMES_PER_WINDOW
         self._spectra = History(self._n_kept - 1, zero_filled=True)
