@@ -8,10 +8,11 @@ from sklearn.utils import Tags
 
 from tfsp_sklearn.classifiers.band_integral import BandIntegralClassifier
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
-from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
+from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier, correlation_course
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
+from tfsp_sklearn.core.streaming import open_stream
 from tfsp_sklearn.core.targets import inner_folds
 
 #: Thresholds that no trial passes.
@@ -130,8 +131,8 @@ class ArbitratedClassifier(TrialClassifier):
         self.integral_ = clone(integral).fit(maps, codes)
 
     def _course(self, data: np.ndarray) -> np.ndarray:
-        correlations = self.template_._correlation_course(data)
-        difference = self.integral_._course(data)
+        correlations = correlation_course(data, self.template_.templates_, self.template_.weights_)
+        _, difference = open_stream(self.integral_, sliding=False)(data)
         decision = as_decision(correlations)
         for verdict, thresholds in enumerate(self.thresholds_):
             passed = evidence(correlations, difference, verdict) * _FAVOURS > thresholds * _FAVOURS

@@ -67,6 +67,14 @@ def pruning_scores(
     return (np.take_along_axis(is_right, n_kept - 1, axis=1) & (n_kept >= _FEWEST_KEPT)).sum(axis=0)
 
 
+def correlation_course(maps: np.ndarray, templates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Correlations (trial, step, class) with the weighted templates, after each sample."""
+    weights, templates = weights[..., None], templates[..., : maps.shape[-1]]
+    sums = pattern_sums(_envelopes(maps * weights), _envelopes(templates * weights), "t")
+    sums[0] = np.count_nonzero(weights)  # dropped envelopes are gone, not zero
+    return correlation(sums.cumsum(axis=-1)).swapaxes(1, 2)
+
+
 class TFSPTemplateClassifier(TrialClassifier):
     """Give a trial the class whose mean time-frequency-spatial pattern it correlates with most.
 
@@ -196,16 +204,10 @@ class TFSPTemplateClassifier(TrialClassifier):
 
     def correlations(self, X: Any) -> np.ndarray:
         """Each trial's correlation with each weighted template, of shape (trial, class)."""
-        return self._correlation_course(self._read(X))[:, -1]
-
-    def _correlation_course(self, data: np.ndarray) -> np.ndarray:
-        weights, templates = self.weights_[..., None], self.templates_[..., : data.shape[-1]]
-        sums = pattern_sums(_envelopes(data * weights), _envelopes(templates * weights), "t")
-        sums[0] = np.count_nonzero(weights)  # dropped envelopes are gone, not zero
-        return correlation(sums.cumsum(axis=-1)).swapaxes(1, 2)
+        return correlation_course(self._read(X), self.templates_, self.weights_)[:, -1]
 
     def _course(self, data: np.ndarray) -> np.ndarray:
-        return as_decision(self._correlation_course(data))
+        return as_decision(correlation_course(data, self.templates_, self.weights_))
 
     def __sklearn_tags__(self) -> Tags:
         return with_classifier_tags(super().__sklearn_tags__())
