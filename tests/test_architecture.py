@@ -1,6 +1,8 @@
-"""Imports point one way."""
+"""Imports point one way, and each object's private methods are its own."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -57,3 +59,35 @@ def test_each_part_imports_only_from_the_layers_below_it():
 def test_no_modules_import_each_other():
     graph = import_graph()
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_only_the_stream_protocol_calls_the_private_methods_of_another_object():
+    nodes = [
+        (file.relative_to(PACKAGE).as_posix(), node)
+        for file in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text("utf-8")))
+    ]
+    defined = {node.name for _, node in nodes if isinstance(node, ast.FunctionDef)}
+    private = {name for name in defined if name.startswith("_") and not name.endswith("__")}
+    callers = {
+        file
+        for file, node in nodes
+        if isinstance(node, ast.Attribute)
+        and node.attr in private
+        and ast.unparse(node.value).partition("(")[0] not in ("self", "cls", "super", "self.fit")
+    }
+    assert callers == {"core/streaming.py"}
+
+
+PLAIN_IMPORT = """
+import pickle, sys, tfsp_sklearn
+assert not hasattr(tfsp_sklearn, "nothing") and "sklearn" not in sys.modules
+assert tfsp_sklearn.evaluation.metrics.steepness is tfsp_sklearn.steepness
+assert tfsp_sklearn.decoders.make_decoder and tfsp_sklearn.core.estimator.TrialTransformer
+assert tfsp_sklearn.datasets.read_trials
+assert b"tfsp_sklearn." not in pickle.dumps([tfsp_sklearn.emd, tfsp_sklearn.mutual_information])
+"""
+
+
+def test_a_plain_import_reaches_the_parts_and_saves_functions_by_public_path():
+    subprocess.run([sys.executable, "-c", PLAIN_IMPORT], check=True, cwd=PACKAGE.parent)

@@ -1,8 +1,23 @@
 """Time-frequency-spatial decoders for motor-imagery EEG, as scikit-learn estimators."""
 
+from importlib import import_module
+from importlib.util import find_spec
+from types import FunctionType
+
 import lazy_loader
 
 __version__ = "0.2.0"
 
 # __init__.pyi lists the names. Importing them on first use lets the command start at once.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+        for public in __all__:  # a part's modules are its attributes only once they are imported
+            __getattr__(public)
+        return import_module(f"{__name__}.{name}")
+    value = _load(name)
+    if isinstance(value, FunctionType):
+        value.__module__ = __name__  # saved files name it by this path, so its module can move
+    return value
