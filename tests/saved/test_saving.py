@@ -82,6 +82,16 @@ def test_files_of_every_format_open_whole(version):
             assert len(stream.push(old["trials"][0])[1])
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_fusion_of_format_1_adapts_with_the_constants_that_it_was_fitted_with():
+    old = joblib.load(FOLDER / "format-1.joblib")
+    names = old["trials"].ch_names
+    new_day, _ = make_motor_imagery(12, ch_names=names, duration=0.7, cue=0, random_state=5)
+    scores = old["decoders"]["fusion", False][-1].adapt(new_day).decision_function(old["trials"])
+    # What the release that wrote the file gives.
+    np.testing.assert_allclose(scores, [-0.441357118, -0.130695841], atol=1e-6)
+
+
 def test_a_newer_format_is_refused(saved, monkeypatch):
     with monkeypatch.context() as later:
         later.setattr(saving, "FORMAT_VERSION", saving.FORMAT_VERSION + 1)

@@ -6,8 +6,10 @@ Run it once for each new format version, and never replace the file of a release
 from pathlib import Path
 
 import joblib
+import numpy as np
+from sklearn.pipeline import make_pipeline
 
-from tfsp_sklearn import Crop, FisherProjector, list_decoders, make_decoder
+from tfsp_sklearn import Aligner, Crop, EarlyDecision, FisherProjector, list_decoders, make_decoder
 from tfsp_sklearn.core.saving import FORMAT_VERSION
 from tfsp_sklearn.datasets import make_motor_imagery
 
@@ -15,11 +17,17 @@ FOLDER = Path(__file__).parent
 CAP = ("C3", "Cz", "C4", "F3", "T7", "P3")  # a ring around C3
 
 
+def named(name, **options):
+    decoder = make_decoder(name, **options)
+    # Trials are short, to keep the file small, and the population starts 0.5 s after the cue.
+    return decoder.set_params(classifier__cue=-0.5) if name == "pretrained" else decoder
+
+
 def fitted_decoders():
     """Each named decoder in each of its forms and some variants, trials, and their scores."""
     X, y = make_motor_imagery(23, n_classes=3, ch_names=CAP, duration=0.7, cue=0, random_state=0)
     decoders = {
-        (name, causal): make_decoder(name, causal=causal).fit(X[:21], y[:21] == "left")
+        (name, causal): named(name, causal=causal).fit(X[:21], y[:21] == "left")
         for causal in (False, True)
         for name in list_decoders(causal)
     }
@@ -32,10 +40,18 @@ def fitted_decoders():
     for name, changes in variants.items():
         decoder = make_decoder(name, causal=True).set_params(**changes)
         decoders[f"{name}, three classes", True] = decoder.fit(X[:21], y[:21])
+    people = np.arange(21) // 11
+    transfer = named("transfer").fit(X[:21], y[:21], classifier__subjects=people)
+    transfer[-1].adapt(X[:9], y[:9])
+    decoders["transfer, adapted", False] = transfer
+    decoders["pretrained, repaired", True] = named("pretrained", causal=True, repair=True).fit(X)
+    steps = Aligner(), EarlyDecision(named("tfsp", causal=True), error=0.4, cv=2)
+    decoders["aligned, early", False] = make_pipeline(*steps).fit(X[:21], y[:21] == "left")
     scores = {key: decoder.decision_function(X[21:]) for key, decoder in decoders.items()}
     return {"decoders": decoders, "trials": X[21:].copy(), "scores": scores}
 
 
 if __name__ == "__main__":
+    saved = fitted_decoders()
     with (FOLDER / f"format-{FORMAT_VERSION}.joblib").open("xb") as file:
-        joblib.dump(fitted_decoders(), file, compress=("zlib", 9))
+        joblib.dump(saved, file, compress=("zlib", 9))
