@@ -219,6 +219,13 @@ def test_threads_change_no_score(n_trials):
     assert_same_scores(two, one, 1e-9)
 
 
+def test_weights_and_intercept_can_be_set_by_hand():
+    X, y = simulate(20)
+    fitted = TFSPFusionClassifier().fit(X, y)
+    fitted.coef_, fitted.intercept_ = 0 * fitted.coef_, np.log([0.2, 0.8])
+    np.testing.assert_allclose(fitted.predict_proba(X)[:, 1], 0.8)
+
+
 def test_the_rate_does_not_matter():
     X, y = simulate(80, sfreq=500)
     fast, slow = (

@@ -208,6 +208,10 @@ def test_only_close_monopolar_channels_are_blurred():
     np.testing.assert_allclose(blur[2:], np.eye(6)[2:], atol=1e-3)
 
 
+def test_channels_in_one_place_stay_apart():
+    np.testing.assert_allclose(blur_matrix(ends_of(["T3", "T7"])), np.eye(2))
+
+
 def test_motor_proximity_follows_the_places():
     proximity = motor_proximity(midpoints(ends_of(["EEG C3-REF", "FC3", "O1", "EEG-0", "F3-P3"])))
     assert (

@@ -22,6 +22,18 @@ from tfsp_sklearn.preprocessing.filtering import BandFilter
 _FILTER_MARGIN = 1.125  # puts the filter's slopes outside the outer bands
 
 
+def model_attribute(key: str) -> Any:
+    """A fitted attribute that is kept in ``model_``, or else in its first view."""
+
+    def holder(classifier: Any) -> Any:
+        return classifier.model_ if key in classifier.model_ else classifier.model_["views"][0]
+
+    return property(
+        lambda classifier: holder(classifier)[key],
+        lambda classifier, value: holder(classifier).update({key: value}),
+    )
+
+
 class CellClassifier(TrialClassifier):
     """A classifier whose ``_fit`` lays out the cells and sets ``model_``."""
 
@@ -34,10 +46,7 @@ class CellClassifier(TrialClassifier):
     n_jobs: int | None
     model_: Model
 
-    @property
-    def relevance_(self) -> np.ndarray:
-        """Each cell's share (channel, band, window) in separating the classes."""
-        return self.model_["relevance"]
+    relevance_ = model_attribute("relevance")
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Calibrated probabilities of shape (trial, class), in the order of ``classes_``."""

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tfsp_sklearn.classifiers.fusion.base import CellClassifier
+from tfsp_sklearn.classifiers.fusion.base import CellClassifier, model_attribute
 from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
 from tfsp_sklearn.classifiers.fusion.views import View
 
@@ -63,6 +63,10 @@ class TFSPFusionClassifier(CellClassifier):
     (6, 8)
     """
 
+    whitening_, mean_, coef_, intercept_ = map(
+        model_attribute, ("whitening", "mean", "coef", "intercept")
+    )
+
     def __init__(
         self,
         band: tuple[float, float] = (8.0, 32.0),
@@ -100,26 +104,6 @@ class TFSPFusionClassifier(CellClassifier):
         self.model_ = recentred(self.model_, self._spectra(data), self.n_jobs)
         self._remember_signal(data)
         return self
-
-    @property
-    def whitening_(self) -> np.ndarray:
-        """The spatial filters (band, channel, channel)."""
-        return self.model_["views"][0]["whitening"]
-
-    @property
-    def mean_(self) -> np.ndarray:
-        """The mean features (band, window, feature)."""
-        return self.model_["views"][0]["mean"]
-
-    @property
-    def coef_(self) -> np.ndarray:
-        """Logits (class, band, window, feature) per unit of each centred feature."""
-        return self.model_["views"][0]["coef"]
-
-    @property
-    def intercept_(self) -> np.ndarray:
-        """Logits (class,) of the mean trial."""
-        return self.model_["intercept"]
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         """Format 1 kept the arrays as attributes, and whitened with a larger ridge and no blur."""

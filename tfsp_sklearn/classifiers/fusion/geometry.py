@@ -52,6 +52,8 @@ def blur_matrix(ends: np.ndarray) -> np.ndarray:
     """Averages close electrodes, whose differences are mostly noise that whitening has raised."""
     monopolar = np.isnan(ends[:, 1])
     near = nearness(np.where(monopolar, ends[:, 0], np.nan), _BLUR)
+    near[near == 1] = 0  # channels in one place would become one
+    np.fill_diagonal(near, 1)
     return near / np.linalg.norm(near, axis=1, keepdims=True)
 
 
