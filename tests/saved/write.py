@@ -46,7 +46,8 @@ def fitted_decoders():
     decoders["transfer, adapted", False] = transfer
     decoders["pretrained, repaired", True] = named("pretrained", causal=True, repair=True).fit(X)
     steps = Aligner(), EarlyDecision(named("tfsp", causal=True), error=0.4, cv=2)
-    decoders["aligned, early", False] = make_pipeline(*steps).fit(X[:21], y[:21] == "left")
+    easy = make_motor_imagery(60, ch_names=CAP, duration=0.7, cue=0, erd=1, random_state=1)
+    decoders["aligned, early", False] = make_pipeline(*steps).fit(*easy)
     scores = {key: decoder.decision_function(X[21:]) for key, decoder in decoders.items()}
     return {"decoders": decoders, "trials": X[21:].copy(), "scores": scores}
 
