@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -194,12 +194,20 @@ def _parse(
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `as_numbers` sorts it out
-            if encoding == "utf-8-sig" and not re.search(rb"\r[^\n]", file.read(_HEAD_BYTES)):
-                with suppress(UnicodeDecodeError):  # pandas is faster on plain bytes
-                    file.seek(0)
-                    return parse(_after_lines(file, skip))
+            lines = file.read(_HEAD_BYTES).split(b"\n")
+            # Given a path, pandas reads on threads. It counts lines as we do unless one ends in
+            # a lone return or inside a quote.
+            is_plain = not any(b"\r" in line[:-1] for line in lines) and all(
+                line.count(b'"') % 2 == 0 for line in lines[:skip]
+            )
+            if encoding == "utf-8-sig" and is_plain:
+                with suppress(UnicodeDecodeError, pd.errors.ParserError):
+                    spaced = any(b" " in line for line in lines[skip:])  # skipping takes time
+                    return parse(path, skiprows=skip, skipinitialspace=spaced, compression=None)
             with path.open(encoding=encoding, errors=_OR_ANSI) as text:
-                return parse(_after_lines(text, skip))
+                for _ in range(skip):
+                    text.readline()
+                return parse(text)
     except pd.errors.ParserError as error:
         if not (ragged := re.search(r"in line (\d+), saw (\d+)", str(error))):
             raise
@@ -207,9 +215,3 @@ def _parse(
             f"Line {skip + int(ragged[1])} of {path} has {ragged[2]} cells, and the others have "
             f"{width}. Mend or delete that line."
         ) from error
-
-
-def _after_lines(file: IO, count: int) -> IO:
-    for _ in range(count):
-        file.readline()
-    return file
