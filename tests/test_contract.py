@@ -200,7 +200,7 @@ class TestAwkwardData:
 
     def test_more_channels_than_samples(self, name):
         data = np.random.default_rng(0).normal(size=(24, 110, 100))
-        names = ("C3", "C4", *(f"EEG-{index}" for index in range(108)))
+        names = ("C3", "C4", *(f"E{index}" for index in range(108)))
         result = scores(make_decoder(name, sfreq=100.0, ch_names=names), data, Y[:24])
         assert np.isfinite(result).all()
 

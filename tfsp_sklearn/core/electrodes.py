@@ -94,6 +94,8 @@ def numbered_cap(ch_names: Sequence[str]) -> str | None:
     if len(own) < FEWEST_ON_A_CAP or len(own) <= sum(map(is_site, ch_names)):
         return None
     if {letter for letter, _ in own} == {"E"}:
+        if any(is_site(name) and cap_number(name) for name in ch_names):
+            return None  # EGI numbers no C3, so its owner has named that electrode for its site
         highest = max(number for _, number in own)
         sizes = {33: "32", 65: "64_1.0", 129: "128"}
         return "GSN-HydroCel-" + next((sizes[n] for n in sizes if highest <= n), "256")
