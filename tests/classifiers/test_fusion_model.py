@@ -73,7 +73,7 @@ def complex_noise(shape, seed=0):
 
 
 @pytest.mark.parametrize("n_classes", [2, 4])
-@pytest.mark.parametrize(("n_trials", "tolerance"), [(15, 1e-9), (200, 1e-9), (1100, 1e-2)])
+@pytest.mark.parametrize(("n_trials", "tolerance"), [(15, 1e-9), (200, 1e-9), (1100, 2e-3)])
 def test_weights_equal_the_literal_posterior(monkeypatch, n_classes, n_trials, tolerance):
     features, prior, rows, targets = problem(n_classes, n_trials)
     hyperprior = prior.hyperprior(rows)

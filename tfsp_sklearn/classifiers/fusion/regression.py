@@ -52,14 +52,15 @@ def solve_iteratively(
 
     def scores(duals: np.ndarray) -> np.ndarray:
         weights = centred(duals).reshape(len(rows), -1).T.astype(np.float32) @ rows
-        return (rows @ weights.T).reshape(shape)
+        # Centred in single precision, they would leave a constant in the duals.
+        return (rows @ weights.T).reshape(shape).astype(float)
 
     system = LinearOperator(
         (math.prod(shape),) * 2,
         lambda x: centred(scores(x.reshape(shape))).ravel() + x,
         dtype=float,
     )
-    duals = cg(system, centred(targets[:, None]).ravel(), rtol=1e-3)[0].reshape(shape)
+    duals = cg(system, centred(targets[:, None]).ravel(), rtol=1e-4)[0].reshape(shape)
     held_out = scores(duals)
     held_out -= (kept * held_out).sum(axis=0) / kept.sum(axis=0)
     return duals[:, 0], held_out[np.arange(len(rows)), folds + 1]
