@@ -13,7 +13,14 @@ from sklearn.pipeline import make_pipeline
 
 from tests.signals import noise, random_cuts, streamed
 from tests.support import as_epochs, relabel
-from tfsp_sklearn import Aligner, BandFilter, StreamDecoder, decision_course, make_decoder
+from tfsp_sklearn import (
+    Aligner,
+    BandFilter,
+    StreamDecoder,
+    TFSPTransferClassifier,
+    decision_course,
+    make_decoder,
+)
 from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
 
@@ -178,6 +185,21 @@ def test_target_trials_that_skipped_a_step_are_noticed():
         pipeline = make_pipeline(*steps, transform_input=list(given))
         aligned = pipeline.fit(np.array(X[KNOWN]), **given).transform(np.array(X[NEW]))
     assert_allclose(mean_covariance(aligned), np.eye(4), atol=1e-8)
+
+
+@pytest.mark.parametrize("n_known", [24, 72], ids=["as many as the targets", "more"])
+def test_target_trials_pass_on_as_the_new_persons_despite_the_training_subjects(n_known):
+    fitting = {"X": X[:n_known], "y": Y[:n_known], "subjects": np.arange(n_known) // 12}
+    aligner = Aligner()
+    expected = TFSPTransferClassifier().fit(
+        **fitting | {"X": aligner.fit_transform(**fitting, X_target_unlabeled=X[NEW])},
+        X_target_unlabeled=aligner.transform(X[NEW]),
+    )
+    with sklearn.config_context(enable_metadata_routing=True):
+        steps = Aligner(), TFSPTransferClassifier()
+        pipeline = make_pipeline(*steps, transform_input=["X_target_unlabeled"])
+        found = pipeline.fit(**fitting, X_target_unlabeled=X[NEW]).decision_function(X[NEW])
+    assert_allclose(found, expected.decision_function(aligner.transform(X[NEW])), atol=1e-6)
 
 
 @pytest.mark.parametrize(

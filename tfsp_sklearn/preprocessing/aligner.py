@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
+import joblib
 import numpy as np
 import pandas as pd
 
@@ -92,6 +93,8 @@ class Aligner(TrialTransformer):
         The filter for other trials: the new person's, or until then that of all training trials.
     adapted_ : bool
         Whether it is the new person's.
+    target_hashes_ : list of str
+        Of the target trials of ``fit``, by which ``transform`` knows them again.
 
     Examples
     --------
@@ -182,8 +185,10 @@ class Aligner(TrialTransformer):
             subject: self._whitening(data[trials], f"Subject {subject!r}")
             for subject, trials in groups.items()
         }
+        targets = [self._read(part, compare=False) for part in targets]
+        self.target_hashes_ = [joblib.hash(part) for part in targets]
         if targets:
-            self.adapt(np.concatenate([self._read(part, compare=False) for part in targets]))
+            self.adapt(np.concatenate(targets))
         else:
             self.whitening_ = whitening_filter(self._covariances(data), self.metric)
             self.adapted_ = False
@@ -227,6 +232,13 @@ class Aligner(TrialTransformer):
         """Align trials as the new person's, but for those of training subjects in ``subjects``."""
         is_remembered = subjects is None and self.causal
         data = self._read(X, compare=is_remembered)
+        # A pipeline passes the target trials on together with the training trials' subjects.
+        if (
+            subjects is not None
+            and self.target_hashes_
+            and joblib.hash(data) in self.target_hashes_
+        ):
+            subjects = None
         everyone = {None: np.arange(len(data))}
         groups = everyone if subjects is None else trials_by_subject(subjects, len(data))
         unknown = [subject for subject in groups if subject not in self.whitenings_]
