@@ -65,6 +65,31 @@ def test_with_no_argument_every_decoder_runs_on_simulated_data(tfsp):
     assert "Channels: F3, Fz, F4, T7, C3," in out
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("--b[and] 8 30", "--c[v] 4", "--c[v]=4", "--d[ecoders] tfsp", "--g[raz]", "--jo[bs] 2"),
+        *(
+            "--js[on]",
+            "--pl[ot] a.png",
+            "--s[eed] 3",
+            "--tma[x] 2",
+            "--tmi[n] 1",
+            "--ph[ysionet] 7",
+        ),
+        *("a.edf --e[vents] T1 T2", "--physionet 7 --r[uns] 4", "--physionet 7 --pa[th] a"),
+    ],
+)
+def test_every_released_abbreviation_keeps_its_meaning(line):
+    start, optional, end = line.replace("]", "[").split("[")
+
+    def parsed(n_letters):
+        arguments = f"compare {start}{optional[:n_letters]}{end}".split()
+        return vars(cli.parse(arguments)[1]) | {"argv": None}
+
+    assert all(parsed(n) == parsed(len(optional)) for n in range(len(optional)))
+
+
 @pytest.mark.parametrize(("option", "cv"), [(3, 3), ("leave-four-out",) * 2, ("halves",) * 2])
 def test_options_reach_the_library(report, recording, option, cv):
     file = recording()

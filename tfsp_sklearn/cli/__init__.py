@@ -26,6 +26,8 @@ COMMANDS = {
     "predict": "apply a saved decoder to recordings",
     "run": "decode a live LSL stream",
 }
+#: Scripts may hold these for ``compare``, though other options of it begin alike.
+_ABBREVIATIONS = {"--c": "--cv", "--r": "--runs", "--s": "--seed", "--se": "--seed"}
 
 
 class _Parser(ArgumentParser):
@@ -74,10 +76,18 @@ def parse(argv: list[str]) -> tuple[ModuleType, Namespace]:
         parser.exit()
     command, parser = import_module(f"{__name__}.{argv[0]}"), parsers[argv[0]]
     command.add_arguments(parser)
-    options = parser.parse_args(argv[1:], Namespace(argv=argv, warnings=[]))  # for a report
+    arguments = (
+        [_spelled_out(argument) for argument in argv[1:]] if argv[0] == "compare" else argv[1:]
+    )
+    options = parser.parse_args(arguments, Namespace(argv=argv, warnings=[]))  # for a report
     if hasattr(command, "check"):
         command.check(options, parser)
     return command, options
+
+
+def _spelled_out(argument: str) -> str:
+    flag, equals, value = argument.partition("=")
+    return _ABBREVIATIONS.get(flag, flag) + equals + value
 
 
 def _warn(message: object, options: Namespace) -> None:
