@@ -158,7 +158,16 @@ class TestClock:
 
     @pytest.mark.parametrize(("tmin", "duration"), [(0, 1), (0.5, 1), (0, 9), (-3, 6)])
     def test_any_length(self, tmin, duration):
-        assert auc(*simulate(tmin=tmin, duration=duration)) > 0.75
+        assert auc(*simulate(tmin=tmin, duration=duration), cue=0) > 0.75
+
+    @pytest.mark.parametrize("tmin", [0, 2])
+    def test_a_cue_guessed_at_the_start_of_long_trials_is_doubted(self, tmin):
+        trials, _ = simulate(12, tmin=tmin, duration=9, cue=tmin + 3)
+        with pytest.warns(UserWarning, match=rf"last 9\.0 s.*at their start.*cue={tmin} "):
+            scores(trials)
+
+    def test_long_trials_that_start_before_zero_are_on_the_cues_clock(self):
+        assert auc(*simulate(tmin=-1, duration=10)) > 0.75
 
     def test_what_precedes_the_cue_does_not_count(self):
         trials, y = simulate(tmin=-3, duration=6)

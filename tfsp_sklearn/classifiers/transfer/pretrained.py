@@ -1,6 +1,7 @@
 """The estimator that comes with a population."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from os import PathLike
 from typing import Any
@@ -19,6 +20,7 @@ from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
 KNOWN_CLASSES = ("left", "right", "rest")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _SHORTEST = 0.2  # seconds of a trial that the population must cover
+_LONGEST_IMAGERY = 7.0  # seconds; a longer trial mostly begins with a pause
 _LEAST_VARIANCE = 1e-4  # of a channel's; less is rounding, and no signal of its own
 
 
@@ -140,7 +142,7 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         held = population.bands[: max(1, np.sum(population.bands[:, 1] < self._rate() / 2))]
         self._lay_out_cells(data, (held[0, 0], held[-1, 1]))
 
-        cue = default_cue(self.coords_.tmin) if self.cue is None else check_number("cue", self.cue)
+        cue = self._cue(data.shape[-1] / self._rate())
         windows, first, last = self.windows_ - cue, *population.windows.flat[[0, -1]]
         if min(windows[-1, 1], last) - max(windows[0, 0], first) < _SHORTEST:
             raise ValueError(
@@ -158,6 +160,19 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
             "It needs channels at or near C3 and C4, with 10-05 names (ch_names=, rename=) or a "
             "montage. With labelled trials, the decoder fusion takes any channels."
         )
+
+    def _cue(self, duration: float) -> float:
+        if self.cue is not None:
+            return check_number("cue", self.cue)
+        cue = default_cue(self.coords_.tmin)
+        if cue == (self.coords_.tmin or 0) and round(duration, 1) > _LONGEST_IMAGERY:
+            warnings.warn(
+                f"The trials last {duration:.1f} s, and the pretrained decoder takes the cue to be "
+                f"at their start. Confirm that with cue={cue:g} (--cue), or give the cue's time: "
+                "whole Graz trials have it at 3 s. With a wrong cue it scores near chance.",
+                stacklevel=2,
+            )
+        return cue
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
