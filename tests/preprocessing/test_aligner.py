@@ -202,6 +202,24 @@ def test_target_trials_pass_on_as_the_new_persons_despite_the_training_subjects(
     assert_allclose(found, expected.decision_function(aligner.transform(X[NEW])), atol=1e-6)
 
 
+@pytest.mark.parametrize("targets", [X[NEW], X[:24]], ids=["new", "the training trials"])
+def test_target_trials_keep_subjects_of_their_own(targets):
+    sessions = np.arange(24) // 12
+    aligner = Aligner(transductive=True).fit(X[:24], None, sessions, X_target_unlabeled=targets)
+    is_training = np.array_equal(targets, X[:24])
+    aligned = aligner.transform(targets, sessions if is_training else sessions + 2)
+    for session in np.split(np.asarray(aligned), 2):
+        assert_allclose(mean_covariance(session), np.eye(4), atol=1e-8)
+
+
+def test_target_trials_that_fit_did_not_see_are_noticed():
+    with sklearn.config_context(enable_metadata_routing=True):
+        steps = Aligner().set_fit_request(X_target_unlabeled=False), TFSPTransferClassifier()
+        pipeline = make_pipeline(*steps, transform_input=["X_target_unlabeled"])
+        with pytest.warns(UserWarning, match="subjects is that of fit"):
+            pipeline.fit(X[:24], Y[:24], subjects=np.arange(24) // 12, X_target_unlabeled=X[NEW])
+
+
 @pytest.mark.parametrize(
     ("settings", "subjects", "message"),
     [

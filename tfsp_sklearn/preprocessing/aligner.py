@@ -93,8 +93,10 @@ class Aligner(TrialTransformer):
         The filter for other trials: the new person's, or until then that of all training trials.
     adapted_ : bool
         Whether it is the new person's.
-    target_hashes_ : list of str
-        Of the target trials of ``fit``, by which ``transform`` knows them again.
+    subjects_ : ndarray or None
+        The ``subjects`` of ``fit``.
+    trial_hashes_ : list of str
+        Of the training trials and then the target trials, by which ``transform`` knows them again.
 
     Examples
     --------
@@ -186,7 +188,8 @@ class Aligner(TrialTransformer):
             for subject, trials in groups.items()
         }
         targets = [self._read(part, compare=False) for part in targets]
-        self.target_hashes_ = [joblib.hash(part) for part in targets]
+        self.subjects_ = None if subjects is None else np.array(subjects, dtype=object)
+        self.trial_hashes_ = [joblib.hash(part) for part in (data, *targets)]
         if targets:
             self.adapt(np.concatenate(targets))
         else:
@@ -232,13 +235,7 @@ class Aligner(TrialTransformer):
         """Align trials as the new person's, but for those of training subjects in ``subjects``."""
         is_remembered = subjects is None and self.causal
         data = self._read(X, compare=is_remembered)
-        # A pipeline passes the target trials on together with the training trials' subjects.
-        if (
-            subjects is not None
-            and self.target_hashes_
-            and joblib.hash(data) in self.target_hashes_
-        ):
-            subjects = None
+        subjects = self._own_subjects(data, subjects)
         everyone = {None: np.arange(len(data))}
         groups = everyone if subjects is None else trials_by_subject(subjects, len(data))
         unknown = [subject for subject in groups if subject not in self.whitenings_]
@@ -249,6 +246,26 @@ class Aligner(TrialTransformer):
             theirs = {s: self._whitening(data[groups[s]], "A transductive batch") for s in unknown}
         aligned = self._align(data, groups, self.whitenings_ | theirs)
         return mark_checked(aligned) if is_remembered and self._watching() else aligned
+
+    def _own_subjects(self, data: np.ndarray, subjects: Any) -> Any:
+        """None for a pipeline's target trials, which come with the training trials' subjects."""
+        if self.subjects_ is None or subjects is None:
+            return subjects
+        given = np.asarray(subjects, dtype=object)
+        if pd.isna(given).any() or not np.array_equal(given, self.subjects_):
+            return subjects
+        (training, *targets), trials = self.trial_hashes_, joblib.hash(data)
+        if trials == training:
+            return subjects
+        if trials in targets:
+            return None
+        warnings.warn(
+            "These are not the training trials, yet subjects is that of fit, trial for trial. If "
+            "they are a pipeline's target trials, they now get the training subjects' filters: "
+            "let Aligner's fit have them too, and put it first.",
+            stacklevel=2,
+        )
+        return subjects
 
     def _warn_if_not_aligned(self, unknown: list[Any]) -> None:
         """``unknown`` are those who will get ``whitening_``; None stands for an unnamed person."""
