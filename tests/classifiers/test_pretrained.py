@@ -160,10 +160,10 @@ class TestClock:
     def test_any_length(self, tmin, duration):
         assert auc(*simulate(tmin=tmin, duration=duration), cue=0) > 0.75
 
-    @pytest.mark.parametrize("tmin", [0, 2])
-    def test_a_cue_guessed_at_the_start_of_long_trials_is_doubted(self, tmin):
+    @pytest.mark.parametrize(("tmin", "guess"), [(0, 0), (0.5, 0), (2, 2)])
+    def test_a_cue_guessed_at_the_start_of_long_trials_is_doubted(self, tmin, guess):
         trials, _ = simulate(12, tmin=tmin, duration=9, cue=tmin + 3)
-        with pytest.warns(UserWarning, match=rf"last 9\.0 s.*at their start.*cue={tmin} "):
+        with pytest.warns(UserWarning, match=rf"last 9\.0 s.*their start.*cue={guess} "):
             scores(trials)
 
     def test_long_trials_that_start_before_zero_are_on_the_cues_clock(self):

@@ -165,11 +165,11 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         if self.cue is not None:
             return check_number("cue", self.cue)
         cue = default_cue(self.coords_.tmin)
-        if cue == (self.coords_.tmin or 0) and round(duration, 1) > _LONGEST_IMAGERY:
+        if cue <= (self.coords_.tmin or 0) and round(duration, 1) > _LONGEST_IMAGERY:
             warnings.warn(
                 f"The trials last {duration:.1f} s, and the pretrained decoder takes the cue to be "
-                f"at their start. Confirm that with cue={cue:g} (--cue), or give the cue's time: "
-                "whole Graz trials have it at 3 s. With a wrong cue it scores near chance.",
+                f"at or before their start. Confirm that with cue={cue:g} (--cue), or give its "
+                "time: whole Graz trials have it at 3 s. With a wrong cue it scores near chance.",
                 stacklevel=2,
             )
         return cue
