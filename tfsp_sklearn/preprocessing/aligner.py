@@ -96,7 +96,8 @@ class Aligner(TrialTransformer):
     subjects_ : ndarray or None
         The ``subjects`` of ``fit``.
     trial_hashes_ : list of str
-        Of the training trials and then the target trials, by which ``transform`` knows them again.
+        Of the training trials and then the target trials, by which ``transform`` knows them again;
+        empty without ``subjects``.
 
     Examples
     --------
@@ -189,7 +190,7 @@ class Aligner(TrialTransformer):
         }
         targets = [self._read(part, compare=False) for part in targets]
         self.subjects_ = None if subjects is None else np.array(subjects, dtype=object)
-        self.trial_hashes_ = [joblib.hash(part) for part in (data, *targets)]
+        self.trial_hashes_ = [joblib.hash(part) for part in (data, *targets)] if groups else []
         if targets:
             self.adapt(np.concatenate(targets))
         else:
