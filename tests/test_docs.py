@@ -18,7 +18,7 @@ from tfsp_sklearn import datasets, list_decoders, viz
 from tfsp_sklearn.cli import COMMANDS, parse
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PUBLIC = {
     name: getattr(module, name)
@@ -113,7 +113,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
-        ("README.md", [f"(docs/{page.name})" for page in PAGES[1:]]),
+        ("README.md", [f"(docs/{page.name})" for page in (ROOT / "docs").glob("*.md")]),
         ("docs/choosing.md", [f"`{name}`" for name in list_decoders()]),
         ("docs/command.md", [f"`{name}`" for name in COMMANDS]),
         ("docs/api.md", [f"`{name}" for name in PUBLIC]),
