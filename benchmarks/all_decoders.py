@@ -23,7 +23,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
 import tfsp_sklearn as tfsp
-from tfsp_sklearn.core.health import SignalWarning
+from tfsp_sklearn import SignalWarning
 
 #: Yao and Dewald's ranking, best first, and their level of significance.
 RANKING, LEVEL = ("vote-cwt", "vote-bpf", "vote-bwt"), 0.1

@@ -17,8 +17,7 @@ from common import Recording, machine, motor_strip, pick
 from scipy.stats import binom
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from tfsp_sklearn import LeaveFourOut, compare
-from tfsp_sklearn.core.health import SignalWarning
+from tfsp_sklearn import LeaveFourOut, SignalWarning, compare
 
 CENTRAL = ("C3", "Cz", "C4")
 LDA = {"LDA": LinearDiscriminantAnalysis()}

@@ -6,7 +6,7 @@ from types import FunctionType
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # __init__.pyi lists the names. Importing them on first use lets the command start at once.
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

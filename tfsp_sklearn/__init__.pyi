@@ -8,7 +8,14 @@ from .classifiers.template import TFSPTemplateClassifier
 from .classifiers.transfer.classifier import TFSPTransferClassifier
 from .classifiers.transfer.pretrained import TFSPPretrainedClassifier
 from .classifiers.voting import TFSPVotingClassifier
-from .core.health import SignalWarning
+from .core.exceptions import (
+    AssumptionWarning,
+    EvaluationWarning,
+    ReadingWarning,
+    SignalWarning,
+    StreamWarning,
+    TFSPWarning,
+)
 from .core.labelled import Coords, LabelledArray
 from .decoders import list_decoders, make_decoder
 from .evaluation.audit.controls import audit
@@ -49,6 +56,7 @@ __all__ = [
     "Aligner",
     "ArbitratedClassifier",
     "ArtefactRepair",
+    "AssumptionWarning",
     "BandFilter",
     "BandIntegralClassifier",
     "BandPowerFeatures",
@@ -60,6 +68,7 @@ __all__ = [
     "DOIClassifier",
     "DegreeOfImagery",
     "EarlyDecision",
+    "EvaluationWarning",
     "FisherProjector",
     "GaborSpectrum",
     "HHTSpectrum",
@@ -67,14 +76,17 @@ __all__ = [
     "LabelledArray",
     "LeaveFourOut",
     "MorletScalogram",
+    "ReadingWarning",
     "SignalWarning",
     "StreamDecoder",
+    "StreamWarning",
     "SurfaceLaplacian",
     "TFSPFusionClassifier",
     "TFSPPretrainedClassifier",
     "TFSPTemplateClassifier",
     "TFSPTransferClassifier",
     "TFSPVotingClassifier",
+    "TFSPWarning",
     "TangentSpaceClassifier",
     "WaveletFeatures",
     "accuracy_course",

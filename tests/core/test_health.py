@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from tests.support import as_epochs
-from tfsp_sklearn import BandFilter, LabelledArray, list_decoders, make_decoder
+from tfsp_sklearn import BandFilter, LabelledArray, SignalWarning, list_decoders, make_decoder
 from tfsp_sklearn.core.electrodes import template_montage
-from tfsp_sklearn.core.health import HealthMonitor, SignalWarning, amplitudes, learn_health
+from tfsp_sklearn.core.health import HealthMonitor, amplitudes, learn_health
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.online.chain import fitted_steps
 

@@ -17,13 +17,13 @@ from tfsp_sklearn import (
     GaborSpectrum,
     HHTSpectrum,
     MorletScalogram,
+    SignalWarning,
     StreamDecoder,
     TFSPTemplateClassifier,
     decision_course,
     list_decoders,
     make_decoder,
 )
-from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
 
 X, Y = make_motor_imagery(

@@ -16,12 +16,12 @@ from tests.support import as_epochs, relabel
 from tfsp_sklearn import (
     Aligner,
     BandFilter,
+    SignalWarning,
     StreamDecoder,
     TFSPTransferClassifier,
     decision_course,
     make_decoder,
 )
-from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
 
 NAMES = ("C3", "Cz", "C4", "Pz")

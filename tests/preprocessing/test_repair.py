@@ -7,9 +7,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from tests.support import as_epochs, assert_same_scores, relabel
-from tfsp_sklearn import ArtefactRepair, BandFilter, Coords, LabelledArray, make_decoder
+from tfsp_sklearn import (
+    ArtefactRepair,
+    BandFilter,
+    Coords,
+    LabelledArray,
+    SignalWarning,
+    make_decoder,
+)
 from tfsp_sklearn.core.electrodes import template_montage
-from tfsp_sklearn.core.health import SignalWarning
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.preprocessing.repair.stream import Bands
 

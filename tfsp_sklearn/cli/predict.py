@@ -19,6 +19,7 @@ from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, load_decode
 from tfsp_sklearn.cli.table import known_subjects
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.decisions import continuous_output
+from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.online.chain import fitted_steps
 
@@ -62,12 +63,12 @@ def run(options: Namespace) -> None:
             _centred_verdicts(decoder, X, y, metadata) if recipe.adapts else _verdicts(decoder, X)
         )
     if recipe.name == "pretrained" and (caveat := known_subjects(metadata)):
-        warnings.warn(f"pretrained: {caveat}", stacklevel=2)
+        warn(f"pretrained: {caveat}", EvaluationWarning)
     if n_known := int(np.isin(digests_of(X), recipe.digests).sum()):
-        warnings.warn(
+        warn(
             f"The decoder was trained on {n_known} of these {len(X)} trials, so they are no test "
             "of it. Go by other recordings, or by the score that 'tfsp train' printed.",
-            stacklevel=2,
+            EvaluationWarning,
         )
     summary = _summary(rows, fitted_steps(decoder)[-1].classes_)
     if options.output:
@@ -104,10 +105,10 @@ def _centred_verdicts(
     classes = classifier.classes_.astype(str)
     for own in metadata.groupby(["subject", "session"], sort=False).indices.values():
         if np.isin(y[own], classes).all() and (lacking := np.setdiff1d(classes, y[own]).tolist()):
-            warnings.warn(
+            warn(
                 f"The session of {metadata['file'].iloc[own[0]]} has no trial of {lacking}, so "
                 "centring the decoder on it shifts the threshold. Add recordings of every class.",
-                stacklevel=2,
+                EvaluationWarning,
             )
         signals = X[own]
         with warnings.catch_warnings(action="ignore"):  # predict will give them

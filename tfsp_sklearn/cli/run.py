@@ -1,7 +1,6 @@
 """``tfsp run``."""
 
 import math
-import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -15,6 +14,7 @@ from tfsp_sklearn.cli.display import Display
 from tfsp_sklearn.cli.saved import Recipe, load_decoder
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.electrodes import channel_indices, pick_channels
+from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.decoders import make_decoder
 from tfsp_sklearn.online.chain import fitted_steps
@@ -195,10 +195,10 @@ def _as_in_training(
             pass  # another layout than the recordings': its own names must do
         else:
             if trained <= set(own) and names != own:
-                warnings.warn(
+                warn(
                     f"The channels {own} of {header.name!r} are renamed {names}, as in training. "
                     "If the stream's names are right, give them with --rename.",
-                    stacklevel=2,
+                    StreamWarning,
                 )
     unit = recipe.reading.get("unit")
     units = header.units or (unit and (unit,) * header.n_channels)

@@ -6,7 +6,6 @@ Such a file is the fitted estimator itself, with one more attribute of built-in 
 import hashlib
 import os
 import uuid
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -16,6 +15,7 @@ import joblib
 import numpy as np
 
 from tfsp_sklearn.cli.table import check_writable
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.online.chain import check_classifies, fitted_steps
 
 RECIPE_FORMAT = 1
@@ -59,10 +59,10 @@ def load_decoder(path: Path) -> tuple[Any, Recipe]:
             "a file from 'tfsp train' or joblib.dump first, and any recordings after it."
         ) from error
     if not hasattr(decoder, "recipe_"):
-        warnings.warn(
+        warn(
             f"{path} was not saved by 'tfsp train', so it knows only the channels, rate and length "
             "of its trials. Say which --events are cues, and prepare the signal as in training.",
-            stacklevel=2,
+            AssumptionWarning,
         )
         return decoder, Recipe()
     recipe = dict(decoder.recipe_)

@@ -19,7 +19,7 @@ from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_c
 from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, save_decoder
 from tfsp_sklearn.cli.table import header, note_known_subjects
 from tfsp_sklearn.cli.terminal import safe, show
-from tfsp_sklearn.core.health import SignalWarning
+from tfsp_sklearn.core.exceptions import EvaluationWarning, SignalWarning, warn
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_band
 from tfsp_sklearn.decoders import list_decoders
@@ -93,10 +93,10 @@ def run(options: Namespace) -> None:
         lines += [f"{'':10}Live, that takes about {_FOLLOW} trials."] * options.causal
     show("\n".join([*lines, f"Saved:    {safe(options.output)}"]))
     if table.index.nlevels > 1 and options.cv != "subjects":
-        warnings.warn(
+        warn(
             "The decoder is fitted on several people, and the score is that of one for each. "
             "Choose one with --subjects, or score it on new people with --cv subjects.",
-            stacklevel=2,
+            EvaluationWarning,
         )
 
 

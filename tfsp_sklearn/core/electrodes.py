@@ -1,7 +1,6 @@
 """Electrode names in their many spellings, and where the electrodes are."""
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
@@ -12,6 +11,7 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.head import fit_by_direction, fit_by_landmarks
 from tfsp_sklearn.core.labelled import Coords
 
@@ -222,7 +222,7 @@ def head_positions(coords: Coords, n_channels: int) -> np.ndarray:
         return np.full((n_channels, 3), np.nan)
     names = coords.ch_names or ("",) * n_channels
     if not coords.positions and (cap := numbered_cap(names)):
-        warnings.warn(montage_advice(cap), stacklevel=1)
+        warn(montage_advice(cap), AssumptionWarning)
     return _placement(names, coords.positions)[0].copy()
 
 

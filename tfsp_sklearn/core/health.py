@@ -1,6 +1,5 @@
 """Noticing channels that are far flatter or noisier than in training, on trials and streams."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 from weakref import WeakValueDictionary
@@ -8,6 +7,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.exceptions import SignalWarning, warn
 from tfsp_sklearn.core.streaming import History
 from tfsp_sklearn.core.units import is_other_unit
 
@@ -24,10 +24,6 @@ _MOST_NAMED = 5
 
 # By identity, so that the trials themselves carry nothing, and a copy is checked afresh.
 _checked: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
-
-
-class SignalWarning(UserWarning):
-    """The signal is not like that of training, so the decoder's output may be wrong."""
 
 
 def mark_checked(trials: np.ndarray) -> np.ndarray:
@@ -120,21 +116,19 @@ def _warn_of_channels(flat: np.ndarray, noisy: np.ndarray, names: Any, *, trials
             where = f", in {_listed('trial', np.flatnonzero(faults.any(axis=1)))}" * trials
             findings.append(f"far {how} than in training on {channels}{where}")
     if findings:
-        warnings.warn(
+        warn(
             f"The signal is {'; and '.join(findings)}. The decoder's output may be wrong. Check "
             "the electrodes, or fit with make_decoder(..., repair=True) or --repair.",
             SignalWarning,
-            stacklevel=3,
         )
 
 
 def _warn_of_loss(where: str) -> None:
-    warnings.warn(
+    warn(
         f"Most channels are far flatter or noisier than in training {where}, which leaves "
         "ArtefactRepair little to rebuild them from. Check the reference, the ground and the "
         "amplifier's gain; for another person, fit the step on their trials.",
         SignalWarning,
-        stacklevel=3,
     )
 
 
@@ -151,11 +145,10 @@ def warn_of_faults(data: np.ndarray, step: Any) -> None:
 def warn_of_other_quantity(*, csd: bool) -> None:
     """Warn that the trials are current source density and training was not, or the reverse."""
     trained, given = ("EEG", "CSD") if csd else ("CSD", "EEG")
-    warnings.warn(
+    warn(
         f"The decoder was fitted on {trained} and these trials are {given}, so its output may be "
         "wrong. Compute the current source density for both, or for neither.",
         SignalWarning,
-        stacklevel=2,
     )
 
 

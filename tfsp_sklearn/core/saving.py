@@ -9,7 +9,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 #: Layout of fitted state in saved files. Raise it, and extend ``_migrate``, on a change.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 PACKAGE = "tfsp_sklearn"
 

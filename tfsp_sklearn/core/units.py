@@ -1,8 +1,8 @@
 """Noticing volts where microvolts were learned, and the reverse."""
 
-import warnings
-
 import numpy as np
+
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 
 # Around a million. Beyond it lies the rounding noise of flat signals, which is ordinary input.
 _SUSPECT_DECADES = (4, 8)
@@ -26,9 +26,9 @@ def warn_of_other_unit(data: np.ndarray, trained: float, step: str) -> None:
     """Warn if ``data`` are about a million times larger or smaller than the training trials."""
     if trained and is_other_unit(gain := typical_amplitude(data) / trained):
         decades = np.log10(gain)
-        warnings.warn(
+        warn(
             f"These trials have about 1e{round(decades):+d} times the amplitude of the training "
             f"trials, and the output of {step} can depend on it. Give both in the same unit: "
             "Epochs are in volts, MOABB's arrays in microvolts.",
-            stacklevel=2,
+            AssumptionWarning,
         )

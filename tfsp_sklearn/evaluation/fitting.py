@@ -14,7 +14,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from tfsp_sklearn.core.decisions import continuous_output
-from tfsp_sklearn.core.health import SignalWarning, judge, learn_health
+from tfsp_sklearn.core.exceptions import SignalWarning, warn
+from tfsp_sklearn.core.health import judge, learn_health
 from tfsp_sklearn.core.inputs import check_finite, merge_coords, unwrap
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.targets import encode_labels
@@ -85,7 +86,7 @@ def run_folds(
     caught = dict.fromkeys([*_described(here), *(each for _, theirs in done for each in theirs)])
     for category, message in caught:
         if category is not SignalWarning:
-            warnings.warn(message, category, stacklevel=3)
+            warn(message, category)
     if any(category is SignalWarning for category, _ in caught):
         _warn_of_bad_channels(data, coords, plan)
     outcomes = (outcome for outcome, _ in done)
@@ -131,11 +132,10 @@ def _warn_of_bad_channels(data: np.ndarray, coords: Coords, plan: Plan) -> None:
                 f"{', '.join(names)} in {len(affected)} trials{whose}, from trial {affected[0]}"
             )
     if findings:
-        warnings.warn(
+        warn(
             f"Channels are far flatter or noisier than usual: {'; '.join(findings)}. That may "
             "lower the scores. Leave them out, or use make_decoder(..., repair=True) or --repair.",
             SignalWarning,
-            stacklevel=4,
         )
 
 

@@ -1,6 +1,5 @@
 """Folds that respect where the trials came from."""
 
-import warnings
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -12,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.model_selection import PredefinedSplit, StratifiedGroupKFold, StratifiedKFold, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.core.targets import Folds
 from tfsp_sklearn.evaluation.origins import Origins, read_origins
@@ -112,19 +112,19 @@ def _warn_of_groups(cv: Any, groups: np.ndarray | None, origins: Origins, folds:
     """Say if the folds do not hold out what the caller must have meant them to."""
     if groups is None:
         if _asks_for_groups(cv) and len(np.unique(origins.block)) == len(origins.block):
-            warnings.warn(
+            warn(
                 f"{type(cv).__name__} has no groups, so it takes each trial as one, and the folds "
                 "mix the runs. Pass groups=, or use cv='runs' or 'sessions'.",
-                stacklevel=4,
+                EvaluationWarning,
             )
     elif isinstance(cv, str) and cv != "leave-four-out":  # whose splitter warns
         # Every subject may have a run "0".
         codes = pd.factorize(groups)[0] * len(origins.subject_names) + origins.subject
         if any(np.isin(codes[test], codes[train]).any() for train, test in folds):
-            warnings.warn(
+            warn(
                 f"cv={cv!r} does not keep groups whole, and a fold trains on a group that it "
                 "tests. To hold them out, give a number or a splitter as cv.",
-                stacklevel=4,
+                EvaluationWarning,
             )
 
 
@@ -228,10 +228,10 @@ def _without_shared_blocks(folds: Folds, blocks: np.ndarray, *, warn: bool) -> F
         len(before) - len(after) for (before, _), (after, _) in zip(folds, kept, strict=True)
     )
     if lost and warn:
-        warnings.warn(
+        warn(
             f"cv splits blocks, so up to {lost} trial(s) a fold share a block with its test trials "
             "and are not trained on. A number as cv keeps blocks whole and loses none.",
-            stacklevel=4,
+            EvaluationWarning,
         )
     return kept
 

@@ -1,12 +1,12 @@
 """The papers' leave-four-out cross-validation."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
+from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.core.saving import SavedByPublicPath
 from tfsp_sklearn.core.targets import encode_labels
@@ -49,10 +49,10 @@ class LeaveFourOut(BaseCrossValidator, metaclass=SavedByPublicPath):
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the indices of the training and test trials; ``groups`` is not used."""
         if groups is not None:
-            warnings.warn(
+            warn(
                 "LeaveFourOut ignores groups, so a group can be both learned and tested. To hold "
                 "groups out, use GroupKFold, or compare with a number of folds.",
-                stacklevel=2,
+                EvaluationWarning,
             )
         n_trials = _count_trials(X, y)
         for block in self._blocks(n_trials, y):

@@ -13,6 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_ro
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from tfsp_sklearn.core.decisions import decided_codes
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.inputs import unwrap
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer, check_number
@@ -140,11 +141,11 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         self.thresholds_ = np.divide(threshold, slopes, out=never, where=slopes > 0)
         self.coverage_ = float(np.mean(log_odds.max(axis=1) >= threshold))
         if not self.coverage_:
-            warnings.warn(
+            warn(
                 f"{NEVER_SURE}: the training trials are too few, or too hard, to show at most "
                 f"{100 * self.error:g} % of errors. So every time will be NaN, and a stream's "
                 "scores will stay 0. Train on more trials, or allow a larger error (--error).",
-                stacklevel=2,
+                AssumptionWarning,
             )
         return self
 

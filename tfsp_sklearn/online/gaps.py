@@ -4,9 +4,9 @@ A sample's *lag* is its stamp less the time that its count implies. Jitter and s
 up and down again; dropped samples raise it for good.
 """
 
-import warnings
-
 import numpy as np
+
+from tfsp_sklearn.core.exceptions import StreamWarning, warn
 
 _LEAST_STEP = 0.002  # seconds; LSL's clock correction moves stamps by less
 _JITTER_MARGIN = 2.0
@@ -78,9 +78,9 @@ class GapMarker:
         return max(1, round(seconds * self._sfreq))
 
     def _warn(self, seconds: float, n_before: int) -> None:
-        warnings.warn(
+        warn(
             f"The stream {self._name!r} dropped {round(seconds * self._sfreq)} sample(s) "
             f"({seconds:.3g} s) after {n_before / self._sfreq:.2f} s of signal, as its time stamps "
             "show. Nothing is decided across the gap. Check the link to the amplifier.",
-            stacklevel=2,
+            StreamWarning,
         )

@@ -1,7 +1,6 @@
 """Finding a Lab Streaming Layer stream, and finding it again when it has been away."""
 
 import time
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from types import ModuleType
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.online.intake import Header
 
 _LOOK = 1.0  # seconds in which every stream on a network answers
@@ -93,10 +93,10 @@ class Inlet:
             try:
                 return self._connection.inlet.pull_chunk(max_samples=most)
             except UnicodeDecodeError as error:
-                warnings.warn(
+                warn(
                     f"Markers of the LSL stream {self._key!r} are lost, since {error.object!r} is "
                     "not UTF-8. Have its source send that encoding.",
-                    stacklevel=2,
+                    StreamWarning,
                 )
             except RuntimeError:
                 self._closed_by_source, self._heard = True, time.monotonic()
@@ -116,10 +116,10 @@ class Inlet:
         if found and (old is None or self._is_away()):
             if old is not None:
                 other = f", as source {found.source_id!r}" * (found.source_id != old.source_id)
-                warnings.warn(
+                warn(
                     f"The LSL stream {self._key!r} is back after "
                     f"{time.monotonic() - self._heard:.1f} s{other}. What it missed is lost.",
-                    stacklevel=2,
+                    StreamWarning,
                 )
             self._connection, self.header = found, self._adjust(found.header)
             self._closed_by_source, self._heard = False, time.monotonic()

@@ -1,9 +1,8 @@
 """Bringing a stream to the unit of the training trials."""
 
-import warnings
-
 import numpy as np
 
+from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.core.units import typical_amplitude
 
 _MICRO = 1e-6
@@ -35,11 +34,11 @@ class Scaler:
             if trained:
                 self._factor = volts[:, None] / (_MICRO if trained > _LARGEST_IN_VOLTS else 1)
             elif (volts != 1).any():
-                warnings.warn(
+                warn(
                     f"The stream {name!r} is not in volts, and the decoder has not kept the unit "
                     f"of its training trials. Set scale (--scale): {volts[0]:g} if they were in "
                     "volts, as Epochs are, or 1 if they were in the stream's unit.",
-                    stacklevel=2,
+                    StreamWarning,
                 )
         self._n_needed, self._checked = _SAMPLE * sfreq, not trained
         self._held: list[tuple[np.ndarray, np.ndarray]] = []
@@ -77,7 +76,7 @@ class Scaler:
             cure = "so the scores cannot be trusted. Check the electrodes, and"
         else:
             self._factor, cure = best, f"so it is read with scale={best:g}. To be sure,"
-        warnings.warn(
+        warn(
             f"{fault}, {cure} set scale (--scale) to the factor from the stream's unit to theirs.",
-            stacklevel=2,
+            StreamWarning,
         )

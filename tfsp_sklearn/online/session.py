@@ -2,12 +2,12 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
+from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.online.intake import Header, Intake
 from tfsp_sklearn.online.markers import Marker, MarkerReader
 from tfsp_sklearn.online.stream import StreamDecoder
@@ -79,10 +79,10 @@ class Session:
         yield self._timeline.push(*self._intake.flush())
         self._timeline.close()
         if self.passed_over and not self._timeline.n_started:
-            warnings.warn(
+            warn(
                 f"No trial started. The markers {list(self.passed_over)} came, and are not among "
                 "the cues (--events).",
-                stacklevel=2,
+                StreamWarning,
             )
         if failure and not self._timeline.finished:
             raise failure

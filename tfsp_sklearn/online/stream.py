@@ -1,13 +1,13 @@
 """Decoding a live stream, chunk by chunk."""
 
 import copy
-import warnings
 from typing import Any, Self
 
 import numpy as np
 
 from tfsp_sklearn.core.estimator import SIGNALS
-from tfsp_sklearn.core.health import HealthMonitor, SignalWarning
+from tfsp_sklearn.core.exceptions import SignalWarning, warn
+from tfsp_sklearn.core.health import HealthMonitor
 from tfsp_sklearn.core.streaming import can_stream, has_stream
 from tfsp_sklearn.core.units import is_other_unit
 from tfsp_sklearn.online.chain import Chain, check_classifies, fitted_steps, no_decisions
@@ -161,11 +161,10 @@ class StreamDecoder:
         self.health.push(chunk)
         if (gain := self.health.gain) and is_other_unit(gain) and not self._told_of_unit:
             self._told_of_unit = True
-            warnings.warn(
+            warn(
                 f"The stream has about 1e{round(np.log10(gain)):+d} times the amplitude of the "
                 "training trials, and the scores can depend on it. Give both in the same unit.",
                 SignalWarning,
-                stacklevel=3,
             )
 
     def _checked(self, chunk: Any) -> np.ndarray:

@@ -6,7 +6,6 @@ falls in, and restarts a sliding decoder.
 
 import math
 import time
-import warnings
 from bisect import insort
 from collections import deque
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.core.streaming import History
 from tfsp_sklearn.online.stream import StreamDecoder
 
@@ -106,7 +106,7 @@ class Timeline:
     def close(self) -> None:
         """Say what the session's end has cut short."""
         for trial in self._trials:
-            warnings.warn(f"The session ended before trial {trial.number} did.", stacklevel=2)
+            warn(f"The session ended before trial {trial.number} did.", StreamWarning)
         if self._cues and not self.n_started and self._lead(self._cues[0]) > _EARLIEST_CUE:
             self._tell_of_clock(self._cues[0])
 
@@ -130,10 +130,10 @@ class Timeline:
                 self._stretch = None
                 self.stream.reset()
                 if self.stream.sliding and not np.isnan(chunk[:, start]).all():
-                    warnings.warn(
+                    warn(
                         f"The signal has {self._fault(chunk[:, start])} at stamp "
                         f"{stamps[start]:.2f}. Decisions resume a trial's length after it.",
-                        stacklevel=2,
+                        StreamWarning,
                     )
         return decisions
 
@@ -145,10 +145,10 @@ class Timeline:
                 return
             label = self._cues.pop(0).label
             if start + half_sample < stamps[0]:
-                warnings.warn(
+                warn(
                     f"A trial was skipped: it began {stamps[0] - start:.3g} s before the oldest "
                     f"signal at hand. {_ONE_CLOCK}",
-                    stacklevel=2,
+                    StreamWarning,
                 )
                 continue
             # From the end, since stamps may have stepped back.
@@ -165,10 +165,10 @@ class Timeline:
         trial.decisions += decisions
         if len(spoiled):
             trial.lost = True
-            warnings.warn(
+            warn(
                 f"Trial {trial.number} is lost: its signal has {self._fault(chunk[:, spoiled[0]])} "
                 f"at {self._tmin + trial.n_fed / self.stream.sfreq:.2f} s.",
-                stacklevel=2,
+                StreamWarning,
             )
         return decisions
 
@@ -200,8 +200,8 @@ class Timeline:
     def _tell_of_clock(self, cue: _Cue) -> None:
         if not self._told_of_clock:
             self._told_of_clock = True
-            warnings.warn(
+            warn(
                 f"A cue is stamped {self._lead(cue):.3g} s after the newest signal, so trials "
                 f"start late or never. {_ONE_CLOCK}",
-                stacklevel=2,
+                StreamWarning,
             )

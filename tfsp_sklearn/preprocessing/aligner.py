@@ -1,6 +1,5 @@
 """Re-centring each person's signals, so that their mean covariance is the identity."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.health import mark_checked
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
@@ -162,11 +162,11 @@ class Aligner(TrialTransformer):
         """
         targets = [part for part in (X_target_unlabeled, X_target_labeled) if part is not None]
         if isinstance(X, LabelledArray) and not all(isinstance(t, LabelledArray) for t in targets):
-            warnings.warn(
+            warn(
                 "The target trials have another form than the training trials, so they may have "
                 "skipped the steps before Aligner. Put it first, or give the Pipeline "
                 "transform_input=['X_target_unlabeled', 'X_target_labeled'].",
-                stacklevel=2,
+                AssumptionWarning,
             )
         self._fit_and_read(X, y, lambda data, _: self._learn(data, subjects, targets))
         return self
@@ -225,10 +225,10 @@ class Aligner(TrialTransformer):
 
     def _whitening(self, data: np.ndarray, whose: str) -> np.ndarray:
         if len(data) == 1:
-            warnings.warn(
+            warn(
                 f"{whose} has one trial, and aligning a trial by itself removes what tells its "
                 "class. Give Aligner ten trials or more of each person.",
-                stacklevel=2,
+                AssumptionWarning,
             )
         return whitening_filter(self._covariances(data), self.metric)
 
@@ -260,11 +260,11 @@ class Aligner(TrialTransformer):
             return subjects
         if trials in targets:
             return None
-        warnings.warn(
+        warn(
             "These are not the training trials, yet subjects is that of fit, trial for trial. If "
             "they are a pipeline's target trials, they now get the training subjects' filters: "
             "let Aligner's fit have them too, and put it first.",
-            stacklevel=2,
+            AssumptionWarning,
         )
         return subjects
 
@@ -277,11 +277,11 @@ class Aligner(TrialTransformer):
             problem = "Aligner has no trials of this person, and uses those of all it was fitted on"
         else:
             return
-        warnings.warn(
+        warn(
             f"{problem}. Call adapt with a few of each new person's trials, pass "
             "X_target_unlabeled to fit, name a training subject in subjects, or set "
             "transductive=True.",
-            stacklevel=2,
+            AssumptionWarning,
         )
 
     def _align(

@@ -2,11 +2,11 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from tfsp_sklearn.core import exceptions
 from tfsp_sklearn.core.memory import available_bytes
 
 PathLike = str | os.PathLike[str]
@@ -34,7 +34,7 @@ def existing(path: PathLike) -> Path:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+    exceptions.warn(message, exceptions.ReadingWarning)
 
 
 def listed(items: list[str]) -> str:

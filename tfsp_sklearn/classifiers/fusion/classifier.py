@@ -107,6 +107,8 @@ class TFSPFusionClassifier(CellClassifier):
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         """Format 1 kept the arrays as attributes, and whitened with a larger ridge and no blur."""
+        if version >= 2:
+            return
         state["n_jobs"] = None
         if "coef_" not in state:
             return

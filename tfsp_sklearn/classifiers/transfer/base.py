@@ -1,12 +1,12 @@
 """What the classifiers that move from person to person share."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.base import CellClassifier
 from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import codes_among, deal
 from tfsp_sklearn.core.units import is_other_unit, typical_amplitude
@@ -150,8 +150,8 @@ def _joined(labelled: np.ndarray, unlabelled: np.ndarray) -> np.ndarray:
 
 def _warn_of_missing(classes: list[Any]) -> None:
     if classes:
-        warnings.warn(
+        warn(
             f"The new person has no trial of {classes}, so centring on their trials shifts the "
             "threshold. Add trials of every class, with labels or as unlabelled=.",
-            stacklevel=3,
+            AssumptionWarning,
         )

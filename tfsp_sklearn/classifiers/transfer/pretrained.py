@@ -1,7 +1,6 @@
 """The estimator that comes with a population."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from os import PathLike
 from typing import Any
@@ -14,6 +13,7 @@ from tfsp_sklearn.classifiers.fusion.geometry import terminals
 from tfsp_sklearn.classifiers.fusion.learning import Model
 from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
 from tfsp_sklearn.classifiers.transfer.population import load_population, population_model
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
 
@@ -166,11 +166,11 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
             return check_number("cue", self.cue)
         cue = default_cue(self.coords_.tmin)
         if cue <= (self.coords_.tmin or 0) and round(duration, 1) > _LONGEST_IMAGERY:
-            warnings.warn(
+            warn(
                 f"The trials last {duration:.1f} s, and the pretrained decoder takes the cue to be "
                 f"at or before their start. Confirm that with cue={cue:g} (--cue), or give its "
                 "time: whole Graz trials have it at 3 s. With a wrong cue it scores near chance.",
-                stacklevel=2,
+                AssumptionWarning,
             )
         return cue
 
