@@ -13,7 +13,7 @@ from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.core.streaming import open_stream
-from tfsp_sklearn.core.targets import inner_folds
+from tfsp_sklearn.core.targets import stratified_folds
 
 #: Thresholds that no trial passes.
 NEVER = (np.inf, -np.inf, np.inf)
@@ -111,7 +111,7 @@ class ArbitratedClassifier(TrialClassifier):
             if not isinstance(method := getattr(self, name), kind | None):
                 raise ValueError(f"{name} must be a {kind.__name__} or None, got {method!r}.")
         correlations, difference = np.zeros((len(data), 2)), np.zeros(len(data))
-        for train, test in inner_folds(codes, check_integer("cv", self.cv, at_least=2)):
+        for train, test in stratified_folds(codes, check_integer("cv", self.cv, at_least=2)):
             self._fit_methods(data[train], codes[train])
             correlations[test] = self.template_.correlations(data[test])
             difference[test] = self.integral_.decision_function(data[test])

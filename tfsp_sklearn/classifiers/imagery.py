@@ -9,7 +9,7 @@ from tfsp_sklearn.classifiers.svm import decide, dual_solution, kernel_matrix, t
 from tfsp_sklearn.core.estimator import SERIES
 from tfsp_sklearn.core.information import feature_information
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
-from tfsp_sklearn.core.targets import inner_folds
+from tfsp_sklearn.core.targets import stratified_folds
 
 _SHARE_OF_PEAK = 0.7  # the paper's 0.5 bit beside its peak of 0.71
 
@@ -94,7 +94,7 @@ class DOIClassifier(TrialClassifier):
         self.interval_ = None if times is None else (float(times[self.start_]), float(times[-1]))
 
     def _fit_svm(self, stretches: np.ndarray, codes: np.ndarray) -> None:
-        folds = inner_folds(codes, check_integer("cv", self.cv, at_least=2))
+        folds = stratified_folds(codes, check_integer("cv", self.cv, at_least=2))
         self.C_, self.gamma_ = tune(stretches, codes, folds, rbf=self.kernel == "rbf")
         gram = kernel_matrix(stretches, stretches, self.gamma_)
         coefficients, self.intercept_ = dual_solution(gram, codes, self.C_)

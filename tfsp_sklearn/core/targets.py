@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 from sklearn.utils import assert_all_finite
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
@@ -31,19 +32,30 @@ def encode_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     return classes, codes
 
 
-def inner_folds(codes: np.ndarray, at_most: int) -> Folds:
-    """Stratified folds in trial order, as many as the smallest class allows; none for one trial."""
-    n_splits = min(at_most, np.bincount(codes).min())
-    return list(StratifiedKFold(n_splits).split(codes, codes)) if n_splits > 1 else []
+def stratified_folds(codes: np.ndarray, at_most: int, groups: Any = None, **shuffle: Any) -> Folds:
+    """Folds that keep ``groups`` whole: as many as they and the smallest class allow, or none.
+
+    They follow the trials' order, unless given scikit-learn's ``shuffle`` and ``random_state``.
+    """
+    n_groups = len(codes) if groups is None else len(np.unique(groups))
+    if (n_splits := min(at_most, np.bincount(codes).min(), n_groups)) < 2:
+        return []
+    splitter = StratifiedKFold if groups is None else StratifiedGroupKFold
+    return list(splitter(n_splits, **shuffle).split(codes, codes, groups))
 
 
-def deal(codes: np.ndarray, n_hands: int) -> np.ndarray:
-    """Each trial's hand: in turn, or class by class if the labels repeat in step with the turns."""
-    hands, indicators = np.arange(len(codes)) % n_hands, np.eye(codes.max() + 1)[codes]
-    shares = [indicators[hand::n_hands].mean(axis=0) for hand in range(n_hands)]
+def assign_folds(codes: np.ndarray, n_folds: int) -> np.ndarray:
+    """Each trial's fold: in turn, or class by class if the labels repeat in step with the turns."""
+    folds, indicators = np.arange(len(codes)) % n_folds, np.eye(codes.max() + 1)[codes]
+    shares = [indicators[fold::n_folds].mean(axis=0) for fold in range(n_folds)]
     if np.abs(shares - indicators.mean(axis=0)).max() > _LOPSIDED:
-        return hands[np.argsort(np.argsort(codes, kind="stable"))]
-    return hands
+        return folds[np.argsort(np.argsort(codes, kind="stable"))]
+    return folds
+
+
+def asks_for_groups(part: Any, method: str = "split") -> bool:
+    """Whether a splitter, or with ``method="fit"`` an estimator, requests ``groups``."""
+    return bool(get_routing_for_object(part).consumes(method, ["groups"]))
 
 
 def codes_among(y: Any, classes: np.ndarray) -> np.ndarray:

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from sklearn.model_selection import PredefinedSplit, StratifiedGroupKFold, StratifiedKFold, check_cv
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.model_selection import PredefinedSplit, check_cv
 
 from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.parameters import check_integer
-from tfsp_sklearn.core.targets import Folds
+from tfsp_sklearn.core.targets import Folds, asks_for_groups, stratified_folds
 from tfsp_sklearn.evaluation.origins import Origins, read_origins
 from tfsp_sklearn.evaluation.splitters import LeaveFourOut
 
@@ -86,7 +85,9 @@ def make_plan(
                 whole = _without_overlaps(found, origins.onset, (data.shape[-1] - 0.5) / sfreq)
             else:
                 found = _split(cv, data, labels, trials, origins, held, random_state)
-                whole = _without_shared_blocks(found, origins.block, warn=scheme not in _IN_ORDER)
+                whole = _without_shared_blocks(
+                    found, origins.block, announce=scheme not in _IN_ORDER
+                )
             _check_classes(whole, labels, trials, origins.block)
         except ValueError as error:
             if len(parts) == 1:
@@ -104,14 +105,10 @@ def make_plan(
     return Plan(folds, origins, groups, scheme in ("sessions", "subjects"), units)
 
 
-def _asks_for_groups(cv: Any) -> bool:
-    return bool(get_routing_for_object(cv).consumes("split", ["groups"]))
-
-
 def _warn_of_groups(cv: Any, groups: np.ndarray | None, origins: Origins, folds: Folds) -> None:
     """Say if the folds do not hold out what the caller must have meant them to."""
     if groups is None:
-        if _asks_for_groups(cv) and len(np.unique(origins.block)) == len(origins.block):
+        if asks_for_groups(cv) and len(np.unique(origins.block)) == len(origins.block):
             warn(
                 f"{type(cv).__name__} has no groups, so it takes each trial as one, and the folds "
                 "mix the runs. Pass groups=, or use cv='runs' or 'sessions'.",
@@ -157,7 +154,7 @@ def _split(
         splits = _stratified(check_integer("cv", cv, at_least=2), y, groups, blocks, random_state)
     elif not isinstance(cv, str):
         splitter = check_cv(cv, y, classifier=True)
-        if groups is None and _asks_for_groups(splitter) and "block" in origins.columns:
+        if groups is None and asks_for_groups(splitter) and "block" in origins.columns:
             groups = blocks
         splits = splitter.split(data if len(y) == len(data) else data[trials], y, groups)
     elif cv == "halves":
@@ -183,23 +180,19 @@ def _split(
 def _stratified(
     at_most: int, y: np.ndarray, groups: Any, blocks: np.ndarray, random_state: int | None
 ) -> Any:
-    classes, counts = np.unique(y, return_counts=True)
+    classes, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
     if counts.min() < 2:
         raise ValueError(
             f"Class {classes.tolist()[counts.argmin()]!r} has only one trial, which cannot be both "
             "learned and tested. Add trials of that class, or leave it out."
         )
-    n_splits = min(at_most, counts.min())
     if groups is not None and len(np.unique(groups)) < 2:
         raise ValueError("groups has only one value, so no group can be held out. Leave it None.")
     if len(np.unique(blocks)) < len(y):
         groups = blocks if groups is None else _joined(groups, blocks)
-    if groups is None:
-        return StratifiedKFold(n_splits, shuffle=True, random_state=random_state).split(y, y)
-    if (n_groups := len(np.unique(groups))) < 2:
-        raise ValueError(f"All {len(y)} trials hang together, so none can be tested. {_BLOCK_CURE}")
-    folds = StratifiedGroupKFold(min(n_splits, n_groups), shuffle=True, random_state=random_state)
-    return folds.split(y, y, groups)
+    if folds := stratified_folds(codes, at_most, groups, shuffle=True, random_state=random_state):
+        return folds
+    raise ValueError(f"All {len(y)} trials hang together, so none can be tested. {_BLOCK_CURE}")
 
 
 def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -222,12 +215,12 @@ def _without_overlaps(folds: Folds, onsets: np.ndarray, duration: float) -> Fold
     ]
 
 
-def _without_shared_blocks(folds: Folds, blocks: np.ndarray, *, warn: bool) -> Folds:
+def _without_shared_blocks(folds: Folds, blocks: np.ndarray, *, announce: bool) -> Folds:
     kept = [(train[~np.isin(blocks[train], blocks[test])], test) for train, test in folds]
     lost = max(
         len(before) - len(after) for (before, _), (after, _) in zip(folds, kept, strict=True)
     )
-    if lost and warn:
+    if lost and announce:
         warn(
             f"cv splits blocks, so up to {lost} trial(s) a fold share a block with its test trials "
             "and are not trained on. A number as cv keeps blocks whole and loses none.",

@@ -16,7 +16,7 @@ from tfsp_sklearn.core.information import feature_information
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
 from tfsp_sklearn.core.streaming import History, Stream
-from tfsp_sklearn.core.targets import encode_labels, inner_folds
+from tfsp_sklearn.core.targets import encode_labels, stratified_folds
 
 _CANDIDATE_WINDOWS = np.arange(0.2, 5.01, 0.2)  # seconds
 
@@ -119,7 +119,7 @@ class DegreeOfImagery(TrialTransformer):
         self.window_ = max(1, round(window * rate)) / rate
 
     def _learn_window(self, power: np.ndarray, codes: np.ndarray) -> None:
-        folds = inner_folds(codes, check_integer("cv", self.cv, at_least=2))
+        folds = stratified_folds(codes, check_integer("cv", self.cv, at_least=2))
         parts = [train for train, _ in folds] or [np.arange(len(codes))]
         lengths = np.unique(np.rint(_CANDIDATE_WINDOWS * self._rate()).clip(1, power.shape[-1]))
         peaks = np.empty((len(lengths), len(parts)))

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin, MetaEstimatorMixin, clone, is_classifier
-from sklearn.model_selection import StratifiedGroupKFold, check_cv, cross_validate
+from sklearn.model_selection import check_cv, cross_validate
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from tfsp_sklearn.core.decisions import decided_codes
@@ -19,7 +19,13 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.streaming import ScoreStream, can_stream, open_stream
-from tfsp_sklearn.core.targets import Folds, codes_among, inner_folds, read_labels
+from tfsp_sklearn.core.targets import (
+    Folds,
+    asks_for_groups,
+    codes_among,
+    read_labels,
+    stratified_folds,
+)
 from tfsp_sklearn.online.chain import fitted_steps
 from tfsp_sklearn.online.course import decision_course
 from tfsp_sklearn.online.stopping import (
@@ -117,7 +123,7 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         """
         self._check_parameters(y)
         X, y = LabelledArray(*unwrap(X)), read_labels(y)
-        if groups is not None and _asks_for_groups(self.decoder, "fit"):
+        if groups is not None and asks_for_groups(self.decoder, "fit"):
             params["groups"] = groups
         decoder = clone(self.decoder).fit(X, y, **params)
         if leaking := [type(s).__name__ for s in fitted_steps(decoder) if not can_stream(s)]:
@@ -163,16 +169,12 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
     def _folds(self, X: np.ndarray, codes: np.ndarray, groups: Any) -> Folds:
         check_consistent_length(codes, groups)
         are_trivial = groups is not None and len(np.unique(groups)) in (1, len(codes))
-        if are_trivial and not _asks_for_groups(self.cv, "split"):
+        if are_trivial and not asks_for_groups(self.cv):
             groups = None
         if not isinstance(self.cv, Integral):
             folds = list(check_cv(self.cv, codes, classifier=True).split(X, codes, groups))
         else:
-            folds = inner_folds(codes, check_integer("cv", self.cv, at_least=2))
-            if groups is not None:
-                n_splits = min(len(folds), len(np.unique(groups)))
-                by_group = StratifiedGroupKFold(max(2, n_splits))
-                folds = list(by_group.split(X, codes, groups)) if n_splits > 1 else []
+            folds = stratified_folds(codes, check_integer("cv", self.cv, at_least=2), groups)
         if not folds or any(set(codes[train]) != set(codes) for train, _ in folds):
             raise ValueError(
                 f"cv={self.cv!r} must leave trials of every class to train on, and the classes "
@@ -261,10 +263,6 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
             tags.classifier_tags = copy.copy(get_tags(self.decoder).classifier_tags)
         tags.input_tags.three_d_array = True
         return tags
-
-
-def _asks_for_groups(part: Any, method: str) -> bool:
-    return bool(get_routing_for_object(part).consumes(method, ["groups"]))
 
 
 class _SilentUntilSure:

@@ -13,7 +13,7 @@ from tfsp_sklearn.classifiers.fusion.evidence import (
     term_kernels,
 )
 from tfsp_sklearn.core.parallel import map_threads, n_threads
-from tfsp_sklearn.core.targets import deal, inner_folds
+from tfsp_sklearn.core.targets import assign_folds, stratified_folds
 
 _FEW = 150  # trials; for more, the evidence is summed over batches, which keeps its cost linear
 _BATCH, _MOST_BATCHES = 100, 9  # more trials would not change the few hyperparameters
@@ -82,10 +82,10 @@ def regress(
     """
     n_batches = 1 if len(rows) <= _FEW else math.ceil(len(rows) / _BATCH)
     by_class = np.argsort(codes, kind="stable")
-    dealt = [by_class[start::n_batches] for start in range(min(n_batches, _MOST_BATCHES))]
+    members = [by_class[start::n_batches] for start in range(min(n_batches, _MOST_BATCHES))]
     batches = map_threads(
         lambda trials: (term_kernels(groups(rows), trials), targets[trials]),
-        dealt if dealt[1:] else [slice(None)],
+        members if members[1:] else [slice(None)],
         n_jobs,
     )
     variances = learn_variances(hyperprior, batches, n_jobs) / _CAUTION
@@ -103,7 +103,7 @@ def regress(
         duals, held_out = solve_directly(kernel, targets, people)
     else:
         if len(np.unique(people)) == len(people):
-            people = deal(codes, _ITERATIVE_FOLDS)
+            people = assign_folds(codes, _ITERATIVE_FOLDS)
         duals, held_out = solve_iteratively(rows, targets, people)
     sums = np.c_[duals, np.full(len(rows), 1 / len(rows))].T @ rows
     weights, centre = sums[:-1], sums[-1]
@@ -120,7 +120,7 @@ def _solve_few(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variances flatter few trials, so each is scored under variances that never saw it."""
     duals, held_out = solve_directly(np.tensordot(variances, kernels, axes=1), targets, people)
-    for train, test in inner_folds(np.unique(codes, return_inverse=True)[1], 3):
+    for train, test in stratified_folds(np.unique(codes, return_inverse=True)[1], 3):
         batch = kernels.take(train, axis=1).take(train, axis=2), targets[train]
         kernel = np.tensordot(learn_variances(hyperprior, [batch]) / _CAUTION, kernels, axes=1)
         held_out[test] = solve_directly(kernel, targets, people)[1][test]

@@ -8,7 +8,7 @@ from tfsp_sklearn.classifiers.fusion.base import CellClassifier
 from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.parameters import check_number
-from tfsp_sklearn.core.targets import codes_among, deal
+from tfsp_sklearn.core.targets import assign_folds, codes_among
 from tfsp_sklearn.core.units import is_other_unit, typical_amplitude
 from tfsp_sklearn.preprocessing.aligner import trials_by_subject
 
@@ -92,8 +92,8 @@ class AdaptingClassifier(CellClassifier):
             )
         model = self._learn(earlier, [(spectra[own], codes[own]) for own in people])
         self.health_ = None  # until adapt, nobody's signal is the usual one
-        hands = deal(codes, -(-len(spectra) // _POOLED_TRIALS))
-        return recentred(model, spectra[hands == 0], self.n_jobs)
+        folds = assign_folds(codes, -(-len(spectra) // _POOLED_TRIALS))
+        return recentred(model, spectra[folds == 0], self.n_jobs)
 
     def adapt(self, X: Any, y: Any = None, *, unlabelled: Any = None) -> Self:
         """Move to a new person or day.
