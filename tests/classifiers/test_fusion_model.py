@@ -20,19 +20,19 @@ from tfsp_sklearn.classifiers.fusion.evidence import (
 )
 from tfsp_sklearn.classifiers.fusion.geometry import (
     blur_matrix,
+    electrode_positions,
     midpoints,
     mirror_basis,
     mirror_channels,
     motor_proximity,
-    terminals,
 )
 from tfsp_sklearn.classifiers.fusion.prior import make_prior
 from tfsp_sklearn.classifiers.fusion.regression import regress, solve_directly, solve_iteratively
 from tfsp_sklearn.classifiers.fusion.views import centre, new_view
 
 
-def ends_of(names, n_channels=None):
-    return terminals(Coords(ch_names=names and tuple(names)), n_channels or len(names))
+def electrodes_of(names, n_channels=None):
+    return electrode_positions(Coords(ch_names=names and tuple(names)), n_channels or len(names))
 
 
 def problem(n_classes=2, n_trials=15, seed=0):
@@ -41,8 +41,8 @@ def problem(n_classes=2, n_trials=15, seed=0):
     targets = np.eye(n_classes)[np.arange(n_trials) % n_classes]
     features = rng.normal(size=(n_trials, 2, 3, 9))
     features[:, 0, 1, 0] += targets[:, 0]
-    places = midpoints(ends_of(["C3", "Cz", "C4"]))
-    prior = make_prior(np.array([10.0, 14.0]), 3, places, mirrored=True)
+    positions = midpoints(electrodes_of(["C3", "Cz", "C4"]))
+    prior = make_prior(np.array([10.0, 14.0]), 3, positions, mirrored=True)
     return features, prior, prior.project(features), targets
 
 
@@ -78,7 +78,9 @@ def test_weights_equal_the_literal_posterior(monkeypatch, n_classes, n_trials, t
     features, prior, rows, targets = problem(n_classes, n_trials)
     hyperprior = prior.hyperprior(rows)
     variances = np.exp(hyperprior.centre)
-    monkeypatch.setattr(regression, "learn_variances", lambda *_: regression._CAUTION * variances)
+    monkeypatch.setattr(
+        regression, "learn_variances", lambda *_: regression._NOISE_INFLATION * variances
+    )
     codes, people = targets.argmax(axis=1), np.arange(n_trials)
     weights, _ = regress(rows, prior.groups, hyperprior, targets, codes, people)
     expected = ridge(features.reshape(n_trials, -1), targets, weight_covariance(prior, variances))
@@ -191,7 +193,7 @@ def test_features_are_log_power_and_coherency_of_the_floored_covariance():
 
 
 def test_whitening_decorrelates_and_ignores_one_wild_trial():
-    mixing, view = np.eye(3) + 0.5, new_view(ends_of(None, 3), np.arange(3))
+    mixing, view = np.eye(3) + 0.5, new_view(electrodes_of(None, 3), np.arange(3))
     spectra = np.ascontiguousarray(mixing @ complex_noise((60, 2, 3, 40)))
     filters = centre(view, spectra)[0]["whitening"]
     unmixed = filters[0] @ mixing
@@ -203,17 +205,19 @@ def test_whitening_decorrelates_and_ignores_one_wild_trial():
 
 
 def test_only_close_monopolar_channels_are_blurred():
-    blur = blur_matrix(ends_of(["C3", "C1", "C4", "FC3-CP3", "C5-C1", "EEG-0"]))
+    blur = blur_matrix(electrodes_of(["C3", "C1", "C4", "FC3-CP3", "C5-C1", "EEG-0"]))
     assert 0.1 < blur[0, 1] < 0.3
     np.testing.assert_allclose(blur[2:], np.eye(6)[2:], atol=1e-3)
 
 
 def test_channels_in_one_place_stay_apart():
-    np.testing.assert_allclose(blur_matrix(ends_of(["T3", "T7"])), np.eye(2))
+    np.testing.assert_allclose(blur_matrix(electrodes_of(["T3", "T7"])), np.eye(2))
 
 
 def test_motor_proximity_follows_the_places():
-    proximity = motor_proximity(midpoints(ends_of(["EEG C3-REF", "FC3", "O1", "EEG-0", "F3-P3"])))
+    proximity = motor_proximity(
+        midpoints(electrodes_of(["EEG C3-REF", "FC3", "O1", "EEG-0", "F3-P3"]))
+    )
     assert (
         1 == proximity[0] > proximity[4] > proximity[1] > 0.5 > 0.05 > proximity[2] > proximity[3]
     )
@@ -230,13 +234,13 @@ def test_motor_proximity_follows_the_places():
     ],
 )
 def test_channels_are_paired_across_the_midline(names, images):
-    assert mirror_channels(midpoints(ends_of(names, 5))).tolist() == images
+    assert mirror_channels(midpoints(electrodes_of(names, 5))).tolist() == images
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_swapping_the_hemispheres_multiplies_each_feature_by_its_parity(seed):
     names = np.random.default_rng(seed).permutation(["C3", "C4", "P3", "P4", "Cz", "Pz", "F7"])
-    images = mirror_channels(midpoints(ends_of(names.tolist())))
+    images = mirror_channels(midpoints(electrodes_of(names.tolist())))
     (change, parity), spectra = mirror_basis(images), complex_noise((2, 1, 7, FRAMES_PER_WINDOW))
     swapped = spectra[:, :, np.where(images < 0, np.arange(7), images)]
     plain, mirrored = (

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tfsp_sklearn import Coords, TFSPPretrainedClassifier
-from tfsp_sklearn.classifiers.fusion.geometry import terminals
+from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
 from tfsp_sklearn.classifiers.transfer.population import (
     MOTOR_STRIP,
     SHIPPED,
@@ -25,7 +25,7 @@ POPULATION = load_population()
 
 
 def ends(names):
-    return terminals(Coords(ch_names=tuple(names)), len(names))
+    return electrode_positions(Coords(ch_names=tuple(names)), len(names))
 
 
 def weights(classes, bands=POPULATION.bands, windows=POPULATION.windows):

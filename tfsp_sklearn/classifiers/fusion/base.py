@@ -8,10 +8,10 @@ from sklearn.utils import Tags
 
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.classifiers.fusion.cells import Frames, split_band
-from tfsp_sklearn.classifiers.fusion.geometry import terminals
+from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
 from tfsp_sklearn.classifiers.fusion.learning import Model, Person, learn
 from tfsp_sklearn.classifiers.fusion.stream import LogitStream
-from tfsp_sklearn.classifiers.fusion.views import evidence
+from tfsp_sklearn.classifiers.fusion.views import view_logits
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.core.parallel import map_blocks
@@ -84,8 +84,10 @@ class CellClassifier(TrialClassifier):
         )
 
     def _learn(self, earlier: Model | None, people: list[Person]) -> Model:
-        ends = terminals(self.coords_, self.trial_shape_[0])
-        return learn(earlier, people, len(self.classes_), self._frames().freqs, ends, self.n_jobs)
+        electrodes = electrode_positions(self.coords_, self.trial_shape_[0])
+        return learn(
+            earlier, people, len(self.classes_), self._frames().freqs, electrodes, self.n_jobs
+        )
 
     def _require_trials_to_centre(self, n_trials: int) -> None:
         if n_trials < len(self.classes_):
@@ -97,7 +99,7 @@ class CellClassifier(TrialClassifier):
     def _probabilities(self, data: np.ndarray) -> np.ndarray:
         views = self.model_["views"]
         logits = map_blocks(
-            lambda block: evidence(views, self._block_spectra(block)),
+            lambda block: view_logits(views, self._block_spectra(block)),
             data,
             np.empty((len(data), len(self.classes_))),
             n_jobs=self.n_jobs,
@@ -108,14 +110,16 @@ class CellClassifier(TrialClassifier):
     def _decide(self, data: np.ndarray) -> np.ndarray:
         return as_decision(self._probabilities(data))
 
-    def _drift(self) -> float:
+    def _recentring_rate(self) -> float:
         """The share by which a stream moves towards each new trial's statistics."""
         return 0.0
 
     def _stream(self, sliding: bool, memory: dict[str, Any] | None = None) -> ScoreStream:
         filtered = open_stream(self.band_filter_, sliding)
-        memory = {} if memory is None or not self._drift() else memory
-        judge = LogitStream(self._frames(), self.model_, self._drift(), memory, sliding=sliding)
+        memory = {} if memory is None or not self._recentring_rate() else memory
+        judge = LogitStream(
+            self._frames(), self.model_, self._recentring_rate(), memory, sliding=sliding
+        )
 
         def push(chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             positions, logits = judge(filtered(np.asarray(chunk, dtype=np.float64)))

@@ -3,31 +3,31 @@
 import numpy as np
 from scipy import optimize, special
 
-_SLOPE = 1.7  # makes up for the caution with which the regression shrinks its scores
-_FIRMNESS = 8.0  # precision of an earlier calibration's log slope and offsets
+_SLOPE = 1.7  # makes up for how far the regression shrinks its scores
+_PRIOR_PRECISION = 8.0  # precision of a prior calibration's log slope and offsets
 
 
 def calibrate(
-    scores: np.ndarray, targets: np.ndarray, earlier: tuple[float, np.ndarray] | None = None
+    scores: np.ndarray, targets: np.ndarray, prior: tuple[float, np.ndarray] | None = None
 ) -> tuple[float, np.ndarray]:
     """The slope and offsets (class,) that make the softmax of held-out ``scores`` probabilities.
 
     A log-normal prior keeps the slope positive and finite. Its centre follows the number of
-    classes, the slope at which weak scores are themselves changes of probability. An ``earlier``
-    slope and offsets are a firmer prior.
+    classes, the slope at which weak scores are themselves changes of probability. A ``prior``
+    slope and offsets are held to more firmly.
     """
     n_classes = targets.shape[1]
     # Platt's targets: n trials of a class vouch for no more than (n + 1) / (n + classes).
     class_sizes = (targets @ targets.sum(axis=0))[:, None]
     targets = (class_sizes * targets + 1) / (class_sizes + n_classes)
-    slope, offsets = earlier or (_SLOPE * n_classes, np.log(targets.mean(axis=0)))
+    slope, offsets = prior or (_SLOPE * n_classes, np.log(targets.mean(axis=0)))
     centre = np.r_[np.log(slope), offsets]
-    firmness = np.full(len(centre), _FIRMNESS) if earlier else np.eye(len(centre))[0]
+    precision = np.full(len(centre), _PRIOR_PRECISION) if prior else np.eye(len(centre))[0]
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         logits = np.exp(x[0]) * scores
         log_probabilities = special.log_softmax(logits + x[1:], axis=1)
-        errors, pull = np.exp(log_probabilities) - targets, firmness * (x - centre)
+        errors, pull = np.exp(log_probabilities) - targets, precision * (x - centre)
         gradient = np.r_[np.vdot(errors, logits), errors.sum(axis=0)] + pull
         return pull @ (x - centre) / 2 - np.vdot(targets, log_probabilities), gradient
 

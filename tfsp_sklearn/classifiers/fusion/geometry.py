@@ -1,4 +1,4 @@
-"""What the electrodes' places say about the features: neighbours, mirror images, motor cortex."""
+"""What electrode positions say about the features: neighbours, mirror images, motor cortex."""
 
 import numpy as np
 from scipy import sparse
@@ -20,54 +20,54 @@ def site_positions(sites: tuple[str, ...]) -> np.ndarray:
     return head_positions(Coords(ch_names=sites), len(sites))
 
 
-def terminals(coords: Coords, n_channels: int) -> np.ndarray:
-    """Places (channel, 2, 3) of each channel's electrode, and of the second if it is bipolar."""
-    ends = np.full((n_channels, 2, 3), np.nan)
-    ends[:, 0] = head_positions(coords, n_channels)
+def electrode_positions(coords: Coords, n_channels: int) -> np.ndarray:
+    """Positions (channel, 2, 3) of each channel's electrode, and of the second if it is bipolar."""
+    electrodes = np.full((n_channels, 2, 3), np.nan)
+    electrodes[:, 0] = head_positions(coords, n_channels)
     for channel, name in enumerate(coords.ch_names or ()):
         if pair := bipolar_pair(name):
-            ends[channel] = site_positions(pair)
-    return ends
+            electrodes[channel] = site_positions(pair)
+    return electrodes
 
 
-def midpoints(ends: np.ndarray) -> np.ndarray:
-    """One place (channel, 3) for each channel's terminals."""
-    return np.where(np.isnan(ends[:, 1]), ends[:, 0], ends.mean(axis=1))
+def midpoints(electrodes: np.ndarray) -> np.ndarray:
+    """One position (channel, 3) for each channel's electrodes."""
+    return np.where(np.isnan(electrodes[:, 1]), electrodes[:, 0], electrodes.mean(axis=1))
 
 
-def distances(places: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """From each of ``places`` to each of ``others``; infinite where one is not known."""
-    lengths = np.linalg.norm(places[..., None, :] - others, axis=-1)
+def distances(positions: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """From each of ``positions`` to each of ``others``; infinite where one is not known."""
+    lengths = np.linalg.norm(positions[..., None, :] - others, axis=-1)
     return np.where(np.isnan(lengths), np.inf, lengths)
 
 
-def nearness(places: np.ndarray, reach: float) -> np.ndarray:
-    """A Gaussian of the distance between two channels; one without a place has no neighbour."""
-    near = np.exp(-0.5 * (distances(places, places) / reach) ** 2)
+def nearness(positions: np.ndarray, reach: float) -> np.ndarray:
+    """A Gaussian of the distance between two channels; one without a position has no neighbour."""
+    near = np.exp(-0.5 * (distances(positions, positions) / reach) ** 2)
     np.fill_diagonal(near, 1)
     return near
 
 
-def blur_matrix(ends: np.ndarray) -> np.ndarray:
+def blur_matrix(electrodes: np.ndarray) -> np.ndarray:
     """Averages close electrodes, whose differences are mostly noise that whitening has raised."""
-    monopolar = np.isnan(ends[:, 1])
-    near = nearness(np.where(monopolar, ends[:, 0], np.nan), _BLUR)
-    near[near == 1] = 0  # channels in one place would become one
+    monopolar = np.isnan(electrodes[:, 1])
+    near = nearness(np.where(monopolar, electrodes[:, 0], np.nan), _BLUR)
+    near[near == 1] = 0  # channels in one position would become one
     np.fill_diagonal(near, 1)
     return near / np.linalg.norm(near, axis=1, keepdims=True)
 
 
-def motor_proximity(places: np.ndarray) -> np.ndarray:
-    """From 1 at C3, Cz or C4 to 0 far away, or in an unknown place."""
-    nearest = distances(places, site_positions(_MOTOR_SITES)).min(axis=1)
+def motor_proximity(positions: np.ndarray) -> np.ndarray:
+    """From 1 at C3, Cz or C4 to 0 far away, or in an unknown position."""
+    nearest = distances(positions, site_positions(_MOTOR_SITES)).min(axis=1)
     return np.exp(-0.5 * (nearest / _MOTOR_REACH) ** 2)
 
 
-def mirror_channels(places: np.ndarray) -> np.ndarray:
+def mirror_channels(positions: np.ndarray) -> np.ndarray:
     """Index of each channel's image across the midline; -1 if it is missing or ambiguous."""
-    apart = distances(places, places * [-1, 1, 1])
-    images, own = apart.argmin(axis=1), np.arange(len(places))
-    alone = np.count_nonzero(distances(places, places) == 0, axis=1) == 1
+    apart = distances(positions, positions * [-1, 1, 1])
+    images, own = apart.argmin(axis=1), np.arange(len(positions))
+    alone = np.count_nonzero(distances(positions, positions) == 0, axis=1) == 1
     paired = (images[images] == own) & (apart[own, images] < _MIRROR_SLACK) & alone & alone[images]
     return np.where(paired, images, _UNPAIRED)
 

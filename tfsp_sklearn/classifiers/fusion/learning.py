@@ -50,19 +50,19 @@ def learn(
     people: Sequence[Person],
     n_classes: int,
     freqs: np.ndarray,
-    ends: np.ndarray,
+    electrodes: np.ndarray,
     n_jobs: int | None = None,
 ) -> Model:
-    """The posterior, centred on the last of the ``people``, whose channels have the ``ends``.
+    """The posterior, centred on the last of the ``people``, whose channels have the ``electrodes``.
 
     The labels add weights on all channels, and rescale the ``earlier`` ones.
     """
-    views = _views_to_learn(earlier, ends)
+    views = _views_to_learn(earlier, electrodes)
     sizes = [len(codes) for _, codes in people]
     codes = np.concatenate([codes for _, codes in people])
     cells = (len(freqs), people[0][0].shape[-1] // FRAMES_PER_WINDOW)
     # More classes differ in both parities, and favouring one would lose some of the classes.
-    prior = make_prior(freqs, cells[1], midpoints(ends), mirrored=n_classes == 2)
+    prior = make_prior(freqs, cells[1], midpoints(electrodes), mirrored=n_classes == 2)
     width = prior.width + bool(earlier) * len(prior.atoms) * n_classes
     rows = allocate((len(codes), width), "Use fewer channels, or fewer or shorter trials.")
     scores = np.zeros((len(codes), *cells, n_classes))  # of the earlier weights
@@ -101,15 +101,18 @@ def learn(
         view["coef"] = slope * (coef + added if view is views[-1] else coef)
         shares.append((view["coef"] * sums).sum(axis=0))
     return Model(
-        views=views, intercept=intercept, slope=slope, relevance=relevance(views, shares, len(ends))
+        views=views,
+        intercept=intercept,
+        slope=slope,
+        relevance=relevance(views, shares, len(electrodes)),
     )
 
 
-def _views_to_learn(earlier: Model | None, ends: np.ndarray) -> list[View]:
+def _views_to_learn(earlier: Model | None, electrodes: np.ndarray) -> list[View]:
     """The earlier views, with weights in the regression's unit; the last view has all channels."""
     views = []
     if earlier:
         views = [view | View(coef=view["coef"] / earlier["slope"]) for view in earlier["views"]]
-    if not views or len(views[-1]["channels"]) < len(ends):
-        views.append(new_view(ends, np.arange(len(ends))))
+    if not views or len(views[-1]["channels"]) < len(electrodes):
+        views.append(new_view(electrodes, np.arange(len(electrodes))))
     return views

@@ -105,14 +105,16 @@ class Prior:
         return [half.reshape(len(rows), len(self.atoms), -1) for half in halves]
 
 
-def make_prior(freqs: np.ndarray, n_windows: int, places: np.ndarray, *, mirrored: bool) -> Prior:
-    """The prior for bands centred on ``freqs`` and channels at ``places``, which may be NaN."""
+def make_prior(
+    freqs: np.ndarray, n_windows: int, positions: np.ndarray, *, mirrored: bool
+) -> Prior:
+    """The prior for bands centred on ``freqs`` and channels at ``positions``, which may be NaN."""
     n_bands = len(freqs)
     bands, middles = _atoms(n_bands, round(0.8 * n_bands), 0.7)
     windows, _ = _atoms(n_windows, max(1, round(n_windows / _WINDOWS_PER_ATOM)), 1.5)
     fast = np.r_[False, np.interp(middles, np.arange(n_bands), freqs) > _BETA]
 
-    basis, kinds, parities = _patterns(places, mirrored)
+    basis, kinds, parities = _patterns(positions, mirrored)
     order = np.lexsort((parities, kinds))
     groups, starts = np.unique(np.c_[kinds, parities][order], axis=0, return_index=True)
 
@@ -137,16 +139,16 @@ def make_prior(freqs: np.ndarray, n_windows: int, places: np.ndarray, *, mirrore
 
 
 def _patterns(
-    places: np.ndarray, mirrored: bool
+    positions: np.ndarray, mirrored: bool
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Patterns (pattern, feature) over the channels, with each one's kind and parity."""
-    n_channels = len(places)
+    n_channels = len(positions)
     kinds, first, second = feature_layout(n_channels)
-    change, parities = mirror_basis(mirror_channels(places if mirrored else np.nan * places))
-    apart = distances(places, places)[first, second]
+    change, parities = mirror_basis(mirror_channels(positions if mirrored else np.nan * positions))
+    apart = distances(positions, positions)[first, second]
     apart[np.isinf(apart)] = _COHERENCY_REACH
     basis = change @ sparse.diags_array(np.exp(-apart / _COHERENCY_REACH * (kinds > 0)))
-    sources = nearness(places, _SOURCE_REACH) * motor_proximity(places) ** 2
+    sources = nearness(positions, _SOURCE_REACH) * motor_proximity(positions) ** 2
     # Where both hemispheres gain or lose power together, it is as likely muscle or arousal.
     kept = np.flatnonzero(parities[:n_channels] < 1)
     if not sources.any() or not len(kept):

@@ -17,7 +17,7 @@ from tfsp_sklearn.core.targets import assign_folds, stratified_folds
 
 _FEW = 150  # trials; for more, the evidence is summed over batches, which keeps its cost linear
 _BATCH, _MOST_BATCHES = 100, 9  # more trials would not change the few hyperparameters
-_CAUTION = 3.0  # on the noise at the last solve: the evidence takes drift for signal
+_NOISE_INFLATION = 3.0  # on the noise at the last solve: the evidence takes drift for signal
 _MOST_TRIALS_DIRECT = 1000  # beyond, an iterative solve keeps the cost linear
 _ITERATIVE_FOLDS = 3
 
@@ -88,7 +88,7 @@ def regress(
         members if members[1:] else [slice(None)],
         n_jobs,
     )
-    variances = learn_variances(hyperprior, batches, n_jobs) / _CAUTION
+    variances = learn_variances(hyperprior, batches, n_jobs) / _NOISE_INFLATION
 
     amplitudes = np.empty((1, rows.shape[1]))
     by_group = np.split(np.sqrt(variances), len(groups(amplitudes)))
@@ -122,6 +122,8 @@ def _solve_few(
     duals, held_out = solve_directly(np.tensordot(variances, kernels, axes=1), targets, people)
     for train, test in stratified_folds(np.unique(codes, return_inverse=True)[1], 3):
         batch = kernels.take(train, axis=1).take(train, axis=2), targets[train]
-        kernel = np.tensordot(learn_variances(hyperprior, [batch]) / _CAUTION, kernels, axes=1)
+        kernel = np.tensordot(
+            learn_variances(hyperprior, [batch]) / _NOISE_INFLATION, kernels, axes=1
+        )
         held_out[test] = solve_directly(kernel, targets, people)[1][test]
     return duals, held_out

@@ -6,7 +6,7 @@ import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.cells import FRAMES_PER_WINDOW, Frames
 from tfsp_sklearn.classifiers.fusion.learning import Model
-from tfsp_sklearn.classifiers.fusion.views import evidence, follow
+from tfsp_sklearn.classifiers.fusion.views import follow, view_logits
 from tfsp_sklearn.core.streaming import History
 
 
@@ -16,20 +16,26 @@ class LogitStream:
     Within a trial, finished windows count in full. The window under way is judged by the latest
     window's length of frames, and counts by the share of it that has passed.
 
-    After each trial's length of signal, the views move by the share ``drift`` towards its
+    After each trial's length of signal, the views move by the share ``recentring_rate`` towards its
     statistics, and wait in ``memory`` for the session's next stream of the same model.
     """
 
     def __init__(
-        self, frames: Frames, model: Model, drift: float, memory: dict[str, Any], *, sliding: bool
+        self,
+        frames: Frames,
+        model: Model,
+        recentring_rate: float,
+        memory: dict[str, Any],
+        *,
+        sliding: bool,
     ) -> None:
         if memory.get("model") is not model:  # adapt has replaced it
             memory.update(model=model, followed={"views": model["views"]})
-        self._frames, self._drift, self._sliding = frames, drift, sliding
+        self._frames, self._recentring_rate, self._sliding = frames, recentring_rate, sliding
         self._memory = memory["followed"]
         self._views, self._settled = self._memory["views"], model["intercept"]
         self._signals = History(frames.length - 1)
-        self._n_kept = len(frames.ends) if sliding or drift else FRAMES_PER_WINDOW
+        self._n_kept = len(frames.ends) if sliding or recentring_rate else FRAMES_PER_WINDOW
         self._spectra = History(self._n_kept - 1, zero_filled=True)
         self._first_end = int(frames.ends[0])
 
@@ -45,22 +51,22 @@ class LogitStream:
         for step in np.flatnonzero(due).tolist():
             latest, frame = spectra[..., step : step + self._n_kept], n_before + step
             logits[:, step] = self._judge(latest, frame)
-            if self._drift and (frame + 1) % self._n_kept == 0:
+            if self._recentring_rate and (frame + 1) % self._n_kept == 0:
                 self._follow(latest)
         return ends[due], logits[:, due]
 
     def _judge(self, spectra: np.ndarray, frame: int) -> np.ndarray:
         if self._sliding:
-            return self._settled + evidence(self._views, spectra)
+            return self._settled + view_logits(self._views, spectra)
         window, place = divmod(frame, FRAMES_PER_WINDOW)
         share = (place + 1) / FRAMES_PER_WINDOW
         latest = spectra[..., -FRAMES_PER_WINDOW:]
-        logits = self._settled + share * evidence(self._views, latest, slice(window, window + 1))
+        logits = self._settled + share * view_logits(self._views, latest, slice(window, window + 1))
         if share == 1:
             self._settled = logits
         return logits
 
     def _follow(self, spectra: np.ndarray) -> None:
         # From the memory, since a trial that overlaps this one may have moved the views on.
-        views = [follow(view, spectra, self._drift) for view in self._memory["views"]]
+        views = [follow(view, spectra, self._recentring_rate) for view in self._memory["views"]]
         self._views = self._memory["views"] = views

@@ -19,8 +19,8 @@ from tfsp_sklearn.classifiers.fusion.geometry import blur_matrix
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 
-# Of the typical channel's variance. Without places there is no blur to hold the noise down.
-_RIDGE, _RIDGE_WITHOUT_PLACES = 0.005, 0.1
+# Of the typical channel's variance. Without positions there is no blur to hold the noise down.
+_RIDGE, _RIDGE_WITHOUT_POSITIONS = 0.005, 0.1
 
 
 class View(TypedDict, total=False):
@@ -37,11 +37,11 @@ class View(TypedDict, total=False):
     mean: np.ndarray  # (band, window, feature)
 
 
-def new_view(ends: np.ndarray, channels: np.ndarray) -> View:
-    """A view, as yet without weights or person, of ``channels`` among the terminals ``ends``."""
-    placed = np.isfinite(ends[channels, 0, 0]).mean() > 0.5
-    ridge = _RIDGE if placed else _RIDGE_WITHOUT_PLACES
-    return View(channels=channels, ridge=ridge, blur=blur_matrix(ends[channels]))
+def new_view(electrodes: np.ndarray, channels: np.ndarray) -> View:
+    """A view, as yet without weights or person, of ``channels`` among the ``electrodes``."""
+    placed = np.isfinite(electrodes[channels, 0, 0]).mean() > 0.5
+    ridge = _RIDGE if placed else _RIDGE_WITHOUT_POSITIONS
+    return View(channels=channels, ridge=ridge, blur=blur_matrix(electrodes[channels]))
 
 
 def spatial_filters(view: View, scatter: np.ndarray) -> np.ndarray:
@@ -95,7 +95,7 @@ def follow(view: View, spectra: np.ndarray, share: float) -> View:
     return view | View(mean=view["mean"] + share * (features - view["mean"]))
 
 
-def evidence(views: list[View], spectra: np.ndarray, windows: slice = slice(None)) -> np.ndarray:
+def view_logits(views: list[View], spectra: np.ndarray, windows: slice = slice(None)) -> np.ndarray:
     """What ``spectra``, standing for ``windows``, add to the logits (trial, class)."""
     logits = np.zeros((len(spectra), len(views[0]["coef"])))
     for view in views:

@@ -55,7 +55,7 @@ class AdaptingClassifier(CellClassifier):
             raise ValueError("Give X_target_labeled and y_target_labeled together.")
 
         def fit_all(data: np.ndarray, y: Any) -> None:
-            self._drift()  # checks follow
+            self._recentring_rate()  # checks follow
             names = np.zeros(len(data)) if subjects is None else subjects
             self._fit_people(data, y, [*trials_by_subject(names, len(data)).values()])
             self.model_ = self.shared_
@@ -134,7 +134,7 @@ class AdaptingClassifier(CellClassifier):
         """The model for a person who has given no label."""
         return recentred(model, spectra, self.n_jobs)
 
-    def _drift(self) -> float:
+    def _recentring_rate(self) -> float:
         return 0.0 if self.follow is None else 1 / check_number("follow", self.follow, at_least=2)
 
 

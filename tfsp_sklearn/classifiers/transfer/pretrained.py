@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from tfsp_sklearn.classifiers.fusion.geometry import terminals
+from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
 from tfsp_sklearn.classifiers.fusion.learning import Model
 from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
 from tfsp_sklearn.classifiers.transfer.population import load_population, population_model
@@ -150,7 +150,7 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
                 f"are too short or too late for the population, which reads {first:.1f} to "
                 f"{last:.1f} s. Cut other trials, or correct tmin or cue ({cue:g} s)."
             )
-        ends = terminals(self.coords_, data.shape[1])
+        ends = electrode_positions(self.coords_, data.shape[1])
         if model := population_model(population, self.meanings_, ends, self.bands_, windows):
             return model
         names = self.coords_.ch_names
