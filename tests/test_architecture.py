@@ -17,6 +17,7 @@ LAYERS = [
     {"decoders"},
     {"online", "evaluation"},
     {"viz"},
+    {"workflow"},
     {"cli"},
     {"__main__"},
 ]

@@ -49,6 +49,7 @@ from .timefreq.constant_q import ConstantQEnvelopes
 from .timefreq.decomposition import emd
 from .timefreq.gaussian import GaborSpectrum, MorletScalogram
 from .timefreq.hilbert_huang import HHTSpectrum
+from .workflow.saving import load_decoder, save_decoder
 
 __version__: str
 
@@ -99,9 +100,11 @@ __all__ = [
     "emd",
     "information_transfer_rate",
     "list_decoders",
+    "load_decoder",
     "make_decoder",
     "mutual_information",
     "mutual_information_scorer",
     "run_lsl",
+    "save_decoder",
     "steepness",
 ]

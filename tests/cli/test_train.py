@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 from tests.cli.recorded import predicted, record, tfsp
 from tfsp_sklearn import BandFilter, compare, make_decoder
 from tfsp_sklearn.cli.predict import as_csv
-from tfsp_sklearn.cli.saved import write_whole
 from tfsp_sklearn.datasets import read_trials
+from tfsp_sklearn.workflow.output import write_whole
 
 CUT = {"events": {"T1": "left", "T2": "right"}, "tmin": 0.5, "tmax": 2.5}
 OPTIONS = ("--events", "T1=left", "T2=right", "--tmin", 0.5, "--tmax", 2.5)

@@ -15,13 +15,15 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.cli import sources
-from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, load_decoder, write_whole
 from tfsp_sklearn.cli.table import known_subjects
 from tfsp_sklearn.cli.terminal import safe, show
+from tfsp_sklearn.cli.train import digests_of
 from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.online.chain import fitted_steps
+from tfsp_sklearn.workflow.output import check_output, write_whole
+from tfsp_sklearn.workflow.saving import load_decoder, recipe_of
 
 #: What a spreadsheet would evaluate. A plain number such as -1 stays itself.
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20](?!(?<=-)[0-9]+(\.[0-9]+)?$)")
@@ -52,19 +54,23 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     if options.output:
-        check_output(options.output, [options.decoder, *options.files], force=options.force)
+        check_output(
+            options.output, inputs=[options.decoder, *options.files], overwrite=options.force
+        )
     with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the CSV
-        decoder, recipe = load_decoder(options.decoder)
+        recipe = recipe_of(decoder := load_decoder(options.decoder))
         _read_as_in_training(options, decoder, recipe)
         _, X, y, metadata = sources.load_trials(options, for_training=False)
         rows = metadata[["file", "onset"]].reset_index(drop=True).assign(label=y)
         rows.insert(0, "trial", rows.index)
         rows = rows.join(
-            _centred_verdicts(decoder, X, y, metadata) if recipe.adapts else _verdicts(decoder, X)
+            _centred_verdicts(decoder, X, y, metadata)
+            if recipe["adapts"]
+            else _verdicts(decoder, X)
         )
-    if recipe.name == "pretrained" and (caveat := known_subjects(metadata)):
+    if recipe["name"] == "pretrained" and (caveat := known_subjects(metadata)):
         warn(f"pretrained: {caveat}", EvaluationWarning)
-    if n_known := int(np.isin(digests_of(X), recipe.digests).sum()):
+    if n_known := int(np.isin(digests_of(X), recipe["digests"]).sum()):
         warn(
             f"The decoder was trained on {n_known} of these {len(X)} trials, so they are no test "
             "of it. Go by other recordings, or by the score that 'tfsp train' printed.",
@@ -79,15 +85,17 @@ def run(options: Namespace) -> None:
         show(as_csv(rows).rstrip("\n") if options.csv else f"{_as_table(rows)}\n\n{summary}")
 
 
-def _read_as_in_training(options: Namespace, decoder: Any, recipe: Recipe) -> None:
-    if recipe.name and options.band:
-        if tuple(options.band) != recipe.band:
-            band = "--band {:g} {:g}".format(*recipe.band) if recipe.band else "no --band"
+def _read_as_in_training(options: Namespace, decoder: Any, recipe: dict[str, Any]) -> None:
+    if recipe["name"] and options.band:
+        if tuple(options.band) != recipe["band"]:
+            band = "--band {:g} {:g}".format(*recipe["band"]) if recipe["band"] else "no --band"
             raise ValueError(f"{options.decoder} was trained with {band}. Leave --band out.")
         options.band = None  # it may be the decoder that filters
-    remembered, first = dict(recipe.reading), fitted_steps(decoder)[0]
-    if recipe.positions:
-        remembered["montage"] = mne.channels.make_dig_montage(recipe.positions, coord_frame="head")
+    remembered, first = dict(recipe["reading"]), fitted_steps(decoder)[0]
+    if recipe["positions"]:
+        remembered["montage"] = mne.channels.make_dig_montage(
+            recipe["positions"], coord_frame="head"
+        )
     if options.files and hasattr(first, "coords_") and "tmax" not in remembered:
         times = first.coords_.times(first.trial_shape_[-1])
         if times is not None:

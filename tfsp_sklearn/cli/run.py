@@ -6,12 +6,10 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.display import Display
-from tfsp_sklearn.cli.saved import Recipe, load_decoder
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.electrodes import channel_indices, pick_channels
 from tfsp_sklearn.core.exceptions import StreamWarning, warn
@@ -30,6 +28,7 @@ from tfsp_sklearn.reading.channels import eeg_names, renamed
 from tfsp_sklearn.reading.events import matching
 from tfsp_sklearn.reading.montage import montage_positions
 from tfsp_sklearn.reading.recording import numbered_names
+from tfsp_sklearn.workflow.saving import load_decoder, recipe_of
 
 PRETRAINED = "pretrained"
 _CLASSES = ("left", "right")
@@ -101,7 +100,7 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    stream, recipe = None, Recipe()
+    stream, recipe = None, {}
     if options.decoder != PRETRAINED:
         stream, recipe = _open(options)
     classes = _CLASSES if stream is None else stream.classes
@@ -120,9 +119,9 @@ def run(options: Namespace) -> None:
             stream, recipe, warming = _pretrained(signal, options)
             scale = 1.0
         # Most decoders' scores lie between -1 and 1.
-        gain = options.gain or recipe.cursor_gain or HALF_SCREEN
+        gain = options.gain or recipe.get("cursor_gain") or HALF_SCREEN
         cursor = LiveCursor(stream, gain) if has_cursor else None
-        marker = recipe.reading.get("marker")
+        marker = recipe.get("reading", {}).get("marker")
         named = markers is not None and marker in (markers.header.ch_names or ())
         session = Session(
             stream,
@@ -143,8 +142,8 @@ def run(options: Namespace) -> None:
                 display.update(events)
 
 
-def _open(options: Namespace) -> tuple[StreamDecoder, Recipe]:
-    decoder, recipe = load_decoder(Path(options.decoder))
+def _open(options: Namespace) -> tuple[StreamDecoder, dict[str, Any]]:
+    recipe = recipe_of(decoder := load_decoder(options.decoder))
     if options.repair and not isinstance(fitted_steps(decoder)[0], ArtefactRepair):
         raise ValueError(f"{options.decoder} has no repair step. Train it with --repair.")
     try:
@@ -152,13 +151,13 @@ def _open(options: Namespace) -> tuple[StreamDecoder, Recipe]:
     except ValueError as error:
         cure = "Train it without --offline, and with a --decoder that 'tfsp train --help' lists."
         raise ValueError(
-            f"{options.decoder} cannot run live. {cure if recipe.name else error}"
+            f"{options.decoder} cannot run live. {cure if recipe['name'] else error}"
         ) from error
 
 
 def _pretrained(
     signal: Inlet, options: Namespace
-) -> tuple[StreamDecoder, Recipe, tuple[float, float]]:
+) -> tuple[StreamDecoder, dict[str, Any], tuple[float, float]]:
     """The decoder, fitted on a warm-up; its cursor's gain; and when that warm-up was."""
     header, seconds = signal.header, options.warm_up or _WARM_UP
     header.check_is_signal()
@@ -176,11 +175,11 @@ def _pretrained(
     X, span = warm_up(signal, coords, seconds, _TRIAL)
     decoder = make_decoder(PRETRAINED, causal=True, repair=options.repair).fit(X)
     stream = StreamDecoder(decoder, sliding=options.markers is None)
-    return stream, Recipe(cursor_gain=cursor_gain(decoder, X)), span
+    return stream, {"cursor_gain": cursor_gain(decoder, X)}, span
 
 
 def _as_in_training(
-    header: Header, stream: StreamDecoder | None, recipe: Recipe, rename: Any
+    header: Header, stream: StreamDecoder | None, recipe: dict[str, Any], rename: Any
 ) -> Header:
     """The stream's channels under the names, and in the unit, that the recordings were given."""
     trained = set(stream.coords.ch_names or ()) if stream else set()
@@ -188,7 +187,7 @@ def _as_in_training(
     names = own if header.ch_names or (trained and trained <= set(own)) else None
     if rename:
         names = renamed(own, rename)
-    elif remembered := recipe.reading.get("rename"):
+    elif remembered := recipe.get("reading", {}).get("rename"):
         try:
             names = renamed(own, remembered)
         except ValueError:
@@ -200,15 +199,17 @@ def _as_in_training(
                     "If the stream's names are right, give them with --rename.",
                     StreamWarning,
                 )
-    unit = recipe.reading.get("unit")
+    unit = recipe.get("reading", {}).get("unit")
     units = header.units or (unit and (unit,) * header.n_channels)
     return replace(header, ch_names=tuple(names) if names else None, units=units)
 
 
-def _trained_events(recipe: Recipe, stream: StreamDecoder) -> Mapping[str, str] | None:
-    if recipe.name is None:
+def _trained_events(recipe: dict[str, Any], stream: StreamDecoder) -> Mapping[str, str] | None:
+    if not (recipe.get("name") or recipe.get("reading")):
         return None
-    return recipe.reading.get("events") or {str(label): str(label) for label in stream.classes}
+    return recipe.get("reading", {}).get("events") or {
+        str(label): str(label) for label in stream.classes
+    }
 
 
 def _labeller(events: Mapping[str, str] | None) -> Callable[[str], str | None] | None:

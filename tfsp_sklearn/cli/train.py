@@ -1,10 +1,10 @@
 """``tfsp train``."""
 
+import hashlib
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from textwrap import fill
 from typing import Any
@@ -16,7 +16,6 @@ from sklearn.utils.validation import has_fit_parameter
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.decoding import add_decoder_arguments, chosen_decoder, validation_keywords
 from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding, chosen_cv
-from tfsp_sklearn.cli.saved import Recipe, check_output, digests_of, save_decoder
 from tfsp_sklearn.cli.table import header, note_known_subjects
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.core.exceptions import EvaluationWarning, SignalWarning, warn
@@ -31,9 +30,9 @@ from tfsp_sklearn.evaluation.statistics import LEVEL
 from tfsp_sklearn.online.cursor import cursor_gain
 from tfsp_sklearn.online.early import NEVER_SURE, EarlyDecision
 from tfsp_sklearn.preprocessing.filtering import BandFilter
+from tfsp_sklearn.workflow.output import check_output
+from tfsp_sklearn.workflow.saving import save_decoder
 
-#: These choose among recordings, and say nothing of how one is read.
-_NOT_REMEMBERED = ("subjects", "sessions", "tasks", "montage")
 _FOLLOW = 20  # trials, as the pretrained decoder follows by default
 _EXAMPLES = """examples:
   tfsp train run1.edf run2.edf --events T1=left T2=right --tmin 0.5 --tmax 3 -o decoder.joblib
@@ -72,7 +71,7 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    check_output(options.output, options.files, force=options.force)
+    check_output(options.output, inputs=options.files, overwrite=options.force)
     # Filtering the recording would show each trial its future, so the decoder does the filtering.
     reading = Namespace(**{**vars(options), "band": None}) if options.causal else options
     with redirect_stdout(sys.stderr):
@@ -81,14 +80,16 @@ def run(options: Namespace) -> None:
         cv = chosen_cv(options, len(y))
         plan = make_plan(cv, X, y, metadata=metadata, random_state=options.seed, sfreq=X.sfreq)
         fit_with(decoder := _build(options), X, y, plan.about_trials())
-        recipe = _recipe(decoder, X, options, sources.reading_keywords(reading))
-        recipe = replace(recipe, adapts=_ready_for_others(decoder, X, plan))
+        recipe = _recipe(decoder, X, options) | {"adapts": _ready_for_others(decoder, X, plan)}
     note_known_subjects(table, metadata)
-    save_decoder(decoder, recipe, options.output, force=options.force)
+    decoder.recipe_ = recipe
+    save_decoder(
+        decoder, options.output, sources.reading_keywords(reading), overwrite=options.force
+    )
 
     lines = header(source, X, y, metadata, options, table.attrs["n_folds"])
     lines += [f"Decoder:  {_description(decoder, X, options)}", *_score(overall(table).iloc[0])]
-    if recipe.adapts:
+    if recipe["adapts"]:
         lines.append(f"{'':10}'tfsp predict' centres it on each new person and session.")
         lines += [f"{'':10}Live, that takes about {_FOLLOW} trials."] * options.causal
     show("\n".join([*lines, f"Saved:    {safe(options.output)}"]))
@@ -130,22 +131,19 @@ def _ready_for_others(decoder: Any, X: LabelledArray, plan: Plan) -> bool:
     return True
 
 
-def _recipe(decoder: Any, X: LabelledArray, options: Namespace, keywords: dict[str, Any]) -> Recipe:
-    gain = positions = None
+def digests_of(X: np.ndarray) -> list[str]:
+    """A short text for each trial, by which it is known again."""
+    return [hashlib.blake2b(trial.tobytes(), digest_size=8).hexdigest() for trial in np.asarray(X)]
+
+
+def _recipe(decoder: Any, X: LabelledArray, options: Namespace) -> dict[str, Any]:
+    gain = None
     if options.causal and len(decoder.classes_) == 2:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SignalWarning)  # these trials are the training's own
             gain = cursor_gain(getattr(decoder, "decoder_", decoder), X)
-    if keywords.get("montage") is not None:
-        placed = zip(X.ch_names or (), X.coords.positions or (), strict=False)
-        positions = {name: place for name, place in placed if place}
-    reading = {
-        name: value
-        for name, value in keywords.items()
-        if value is not None and name not in _NOT_REMEMBERED
-    }
     band = options.band and tuple(options.band)
-    return Recipe(options.decoder, reading, band, positions, gain, digests_of(X))
+    return {"name": options.decoder, "band": band, "cursor_gain": gain, "digests": digests_of(X)}
 
 
 def _description(decoder: Any, X: LabelledArray, options: Namespace) -> str:

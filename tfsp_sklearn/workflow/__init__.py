@@ -1,0 +1,1 @@
+"""What the command does, as functions: inspect files, train, save, predict and report."""
