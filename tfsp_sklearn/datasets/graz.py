@@ -36,7 +36,7 @@ def load_graz(
     subset : {"all", "train", "test"}, default="all"
         The competition's 140 training trials, its 140 test trials, or both in that order.
     tmin, tmax : float, default=0.0, 9.0
-        The stretch to keep, in seconds; the sample at ``tmax`` is left out.
+        The time window to keep, in seconds; the sample at ``tmax`` is left out.
 
     Returns
     -------
@@ -57,7 +57,11 @@ def load_graz(
     variables = _read_variables(file)
     parts = ("train", "test") if subset == "all" else (subset,)
     if "x_test" in variables and "y_test" not in variables and "test" in parts:
-        variables |= _read_test_labels(file.parent)
+        if (answers := _mat_files(folder := file.parent).get(_LABELS_FILE)) is None:
+            raise FileNotFoundError(
+                f"The test labels, {_LABELS_FILE}, are not in {folder}. {_SOURCE}"
+            )
+        variables |= _read_variables(answers)
     trials, labels = zip(*(_take_part(variables, part, file) for part in parts), strict=True)
     data = np.concatenate(trials)[..., start:stop].astype(float, order="C")
     return LabelledArray(data, Coords(_SFREQ, _CHANNELS, start / _SFREQ)), np.concatenate(labels)
@@ -101,12 +105,6 @@ def _find_file(path: PathLike | None) -> Path:
 def _read_variables(file: Path) -> dict[str, np.ndarray]:
     with reading(file), file.open("rb") as stream:
         return {name: value for name, value in loadmat(stream).items() if name[:2] != "__"}
-
-
-def _read_test_labels(folder: Path) -> dict[str, np.ndarray]:
-    if (file := _mat_files(folder).get(_LABELS_FILE)) is None:
-        raise FileNotFoundError(f"The test labels, {_LABELS_FILE}, are not in {folder}. {_SOURCE}")
-    return _read_variables(file)
 
 
 def _take_part(

@@ -12,8 +12,8 @@ from mne.datasets.eegbci import load_data
 from tfsp_sklearn.core.electrodes import usual_spelling
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
-from tfsp_sklearn.reading.files import PathLike, warn
-from tfsp_sklearn.reading.joining import join_trials, trial_table
+from tfsp_sklearn.reading.files import PathLike
+from tfsp_sklearn.reading.joining import join_parts
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.trials import read_part
 
@@ -72,17 +72,9 @@ def load_physionet(
             f"runs must be different numbers from 3 to 14 (1 and 2 have no task), got {runs!r}."
         )
     files = {run: find_or_download(subject, int(run), path) for run in chosen}
-    parts = [
-        replace(
-            read_part(file, Request(_EVENTS[run], tmin, tmax, band)),
-            origins={"subject": str(subject), "run": str(int(run))},
-        )
-        for run, file in files.items()
-    ]
-    X, y = join_trials(parts)
-    metadata, warnings = trial_table(parts, X)
-    for message in warnings:
-        warn(message)
+    X, y, metadata = join_parts(
+        [read_part(file, Request(_EVENTS[run], tmin, tmax, band))[0] for run, file in files.items()]
+    )
     names = tuple(map(usual_spelling, X.ch_names or ()))
     X = LabelledArray(X, replace(X.coords, ch_names=names))
     return (X, y, metadata) if return_metadata else (X, y)

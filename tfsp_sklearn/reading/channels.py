@@ -110,14 +110,13 @@ def _is_electrode(channel: Channel) -> bool:
     return all(is_site(part) or _REFERENCE.fullmatch(part) for part in parts)
 
 
-def renamed(names: Sequence[str], rename: Mapping[str, str] | Sequence[str]) -> list[str]:
-    """``names`` after ``rename``: a mapping, or the names of all channels or of the EEG ones."""
-    return _renamed([Channel(name) for name in names], rename, None)
-
-
-def _renamed(
-    channels: Sequence[Channel], rename: Mapping[str, str] | Sequence[str], kept: list | None
+def renamed(
+    given: Sequence[Channel | str],
+    rename: Mapping[str, str] | Sequence[str],
+    kept: list | None = None,
 ) -> list[str]:
+    """The names after ``rename``: a mapping, or the names of all, the EEG or ``kept`` channels."""
+    channels = [Channel(each) if isinstance(each, str) else each for each in given]
     names = [channel.name for channel in channels]
     if isinstance(rename, Mapping):
         # Among several files, some may have the new name already.
@@ -155,7 +154,7 @@ def select_channels(recording: Recording, request: Request) -> Selection:
     channels, old_names = recording.channels, recording.names
     try:
         if request.rename is not None:
-            new_names = _renamed(channels, request.rename, request.channels)
+            new_names = renamed(channels, request.rename, request.channels)
             for channel, name in zip(channels, new_names, strict=True):
                 channel.name = name
         if request.montage is not None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.signal import resample
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_below_nyquist
 from tfsp_sklearn.reading import leaks
-from tfsp_sklearn.reading.channels import Selection
+from tfsp_sklearn.reading.channels import BAD, Selection
 from tfsp_sklearn.reading.events import Cues
 from tfsp_sklearn.reading.files import ReadError, require_memory, warn
 from tfsp_sklearn.reading.recording import Recording, Window
@@ -26,19 +27,23 @@ _MARGIN = 200  # samples of padding at the lower rate
 
 
 @dataclass(frozen=True)
-class Cut:
-    """The trials of one recording, and which cues they belong to."""
+class Part:
+    """The trials of one file."""
 
+    path: Path
     X: LabelledArray
-    kept: np.ndarray  # indices among the cues
+    y: np.ndarray
     onsets: np.ndarray  # of the cues, in seconds
     overlaps: np.ndarray  # pairs of trials that share a sample
+    was_epoched: bool  # before it was saved
+    origins: dict  # subject, session and run, where they are stated
+    bads: list[str]
 
 
 def cut_trials(
     recording: Recording, selection: Selection, cues: Cues, flaws: Flaws, request: Request
-) -> Cut:
-    """The trials in volts, without those that are spoiled or reach beyond their stretch."""
+) -> Part:
+    """The trials in volts, without those that have artefacts or reach beyond their segment."""
     speed = recording.speed(selection.picks)
     sfreq, n_times = (recording.sfreq or 0) * speed, round(recording.n_times * speed)
     rate = request.resample or sfreq
@@ -70,12 +75,12 @@ def cut_trials(
     volts = np.nan_to_num(selection.volts, nan=1.0)
     if is_processed:
         process = _processing(sfreq, request.band, rate)
-        for begin, data, inside in _stretches(window, edges, starts[kept], length):
+        for begin, data, inside in _segments(window, edges, starts[kept], length):
             data = process(data)
             for trial in inside:
                 start = round((zeros[kept[trial]] - begin) * rate / sfreq) + new_first
                 start = starts[kept[trial]] - begin if rate == sfreq else start
-                # Rounding to the new rate can put a trial's edge a sample past the stretch's.
+                # Rounding to the new rate can put a trial's edge a sample past the segment's.
                 samples = np.arange(start, start + shape[2])
                 np.multiply(data.take(samples, axis=1, mode="clip"), volts[:, None], out=X[trial])
     else:
@@ -93,12 +98,18 @@ def cut_trials(
         ]
     else:
         overlaps = leaks.overlapping(onsets, shape[2], rate)
-    return Cut(LabelledArray(X, coords), kept, onsets, overlaps)
+    origins = {}
+    for name, values in recording.origins.items():
+        stated = values.take(cues.places[kept].astype(int), mode="clip")
+        origins[name] = stated if len(set(stated)) > 1 else str(stated[0])
+    bads = [name for name, reason in selection.left_out.items() if reason == BAD]
+    X, y = LabelledArray(X, coords), cues.labels[kept]
+    return Part(recording.path, X, y, onsets, overlaps, bool(epochs), origins, bads)
 
 
 def stretch_edges(gaps: np.ndarray, n_times: int) -> np.ndarray:
-    """The first sample of each stretch between gaps, and then ``n_times``."""
-    # EEGLAB puts a boundary half a sample before the stretch that it starts.
+    """The first sample of each segment between gaps, and then ``n_times``."""
+    # EEGLAB puts a boundary half a sample before the segment that it starts.
     firsts = np.floor(np.clip(np.nan_to_num(gaps), 0, n_times) + 0.51).astype(int)
     return np.union1d(firsts, [0, n_times])
 
@@ -162,15 +173,15 @@ def _keep_whole_trials(
     return kept
 
 
-def _stretches(
+def _segments(
     window: Window, edges: np.ndarray, starts: np.ndarray, length: int
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """The first sample, the samples and the trials of each stretch that has trials."""
+    """The first sample, the samples and the trials of each segment that has trials."""
     for begin, end in pairwise(edges):
         if not len(inside := np.flatnonzero((starts >= begin) & (starts < end))):
             continue
         data = window(begin, end)
-        # A filter would spread a missing value over the stretch, so that is a gap as well.
+        # A filter would spread a missing value over the segment, so that is a gap as well.
         missing = np.flatnonzero(~np.isfinite(data.sum(axis=0)))
         bounds, offsets = np.r_[-1, missing, end - begin], starts[inside] - begin
         pieces = bounds.searchsorted(offsets)
@@ -183,7 +194,7 @@ def _stretches(
 def _processing(
     sfreq: float, band: tuple[float, float] | None, rate: float
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """The filter and then the change of rate, for one stretch."""
+    """The filter and then the change of rate, for one segment."""
     ratio = Fraction(rate / sfreq).limit_denominator(10_000)
     if band:
         options = {

@@ -100,7 +100,7 @@ def _tags(name: str) -> frozenset[str]:
 
 
 def cue_names(recording: Recording, marks: Marks) -> list[str]:
-    """The name of each event that is no mark of a gap or of spoiled data."""
+    """The name of each event that is no mark of a gap or of an artefact."""
     flawed = flaws(recording, marks)
     return [name for name in marks.names if name not in flawed]
 

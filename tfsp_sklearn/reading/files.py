@@ -11,7 +11,6 @@ from tfsp_sklearn.core.memory import available_bytes
 
 PathLike = str | os.PathLike[str]
 
-_MISSING_PACKAGE = re.compile(r"pip install (\S+)")
 _MOST_LISTED = 30
 _TOO_LARGE = "Keep fewer channels (--channels), split the file, or allow more memory."
 PASS_AN_ARRAY = (
@@ -63,27 +62,21 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except (ReadError, Warning):
         raise
-    except MemoryError as error:
-        raise ReadError(f"{path} is too large for memory. {_TOO_LARGE}") from error
     except EOFError as error:
         raise ReadError(
             f"{path} is truncated or damaged: {error}. Copy or export it again."
         ) from error
     except Exception as error:  # a parser that meets a damaged file can raise anything
-        if package := _missing_package(error):
+        hint = re.search(r"pip install (\S+)", str(error))
+        if hint or isinstance(error, ModuleNotFoundError):
+            package = hint[1] if hint else getattr(error, "name", "")
             raise ImportError(
                 f"Reading {path} needs the package {package}: pip install {package}"
             ) from error
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
-        if "out of memory" in cause:  # pandas has no class for it
+        if isinstance(error, MemoryError) or "out of memory" in cause:  # as pandas says it
             raise ReadError(f"{path} is too large for memory. {_TOO_LARGE}") from error
         raise ReadError(
             f"{path} cannot be read ({cause}). Check that it is complete, and of the format "
             "that its extension says."
         ) from error
-
-
-def _missing_package(error: Exception) -> str | None:
-    if match := _MISSING_PACKAGE.search(str(error)):
-        return match[1]
-    return error.name if isinstance(error, ModuleNotFoundError) else None

@@ -2,9 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import combinations, pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from tfsp_sklearn.core.electrodes import find_channel, pick_channels
 from tfsp_sklearn.core.inputs import check_same_clock, match_channels
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.reading import leaks
+from tfsp_sklearn.reading.cutting import Part
 from tfsp_sklearn.reading.files import ReadError, quoted, require_memory, warn
 
 #: What the table says where nothing names a subject or a session.
@@ -22,22 +22,18 @@ UNNAMED = {"subject": "1", "session": "0"}
 _KEEP_BLOCKS = "Keep each block of the metadata in one fold, as the command does"
 
 
-@dataclass(frozen=True)
-class Part:
-    """The trials of one file."""
-
-    path: Path
-    X: LabelledArray
-    y: np.ndarray
-    onsets: np.ndarray
-    overlaps: np.ndarray  # pairs of trials that share a sample
-    was_cut: bool  # before it was saved
-    origins: dict = field(default_factory=dict)  # subject, session and run, where they are stated
-    event_names: list[str] = field(default_factory=list)
-    bads: list[str] = field(default_factory=list)
+def join_parts(
+    parts: Sequence[Part], *, for_training: bool = True
+) -> tuple[LabelledArray, np.ndarray, pd.DataFrame]:
+    """Trials, labels and metadata. If ``for_training``, warns of trials that are not separate."""
+    X, y = _join_trials(parts)
+    metadata, leakage = _trial_table(parts, X)
+    for message in leakage if for_training else ():
+        warn(message)
+    return X, y, metadata
 
 
-def join_trials(parts: Sequence[Part]) -> tuple[LabelledArray, np.ndarray]:
+def _join_trials(parts: Sequence[Part]) -> tuple[LabelledArray, np.ndarray]:
     """The trials and labels of all files, with the channels in the order of the first."""
     if len(parts) == 1:
         return parts[0].X, parts[0].y
@@ -97,7 +93,7 @@ def _like(first: Part, part: Part) -> np.ndarray:
     return trials
 
 
-def trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, list[str]]:
+def _trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, list[str]]:
     """Where each trial came from, and a warning for each way in which trials are not separate."""
     starts = np.cumsum([0, *(len(part.y) for part in parts)])
     trials = [np.asarray(X)[start:stop] for start, stop in pairwise(starts)]
@@ -106,7 +102,7 @@ def trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, 
         links.append(start + (pairs := part.overlaps))
         if len(pairs):
             spacing = np.diff(part.onsets).min()
-            cure = "" if part.was_cut else f", or shorten the trials to under {spacing:g} s"
+            cure = "" if part.was_epoched else f", or shorten the trials to under {spacing:g} s"
             warnings.append(
                 f"{part.path}: {len(np.unique(pairs))} of {len(part.y)} trials overlap another, so "
                 f"random folds would test on samples that they trained on. {_KEEP_BLOCKS}{cure}."
@@ -135,7 +131,7 @@ def trial_table(parts: Sequence[Part], X: LabelledArray) -> tuple[pd.DataFrame, 
 def _twins(
     part: Part, other: Part, ours: np.ndarray, theirs: np.ndarray, sfreq: float
 ) -> np.ndarray:
-    """Pairs of trials that are the same stretch of one run, in whatever form."""
+    """Pairs of trials that are the same segment of one run, in whatever form."""
     subjects = [each.origins.get("subject") for each in (part, other)]
     if all(isinstance(each, str) for each in subjects) and subjects[0] != subjects[1]:
         return np.empty((0, 2), dtype=int)
@@ -158,13 +154,12 @@ def _origins(parts: Sequence[Part]) -> list[dict]:
     return origins
 
 
-def class_goes_with_file(table: pd.DataFrame, y: np.ndarray) -> list[str]:
-    """A warning, if a decoder could tell two classes apart by telling the files apart."""
+def warn_if_class_goes_with_file(table: pd.DataFrame, y: np.ndarray) -> None:
+    """Warn if a decoder could tell two classes apart by telling the files apart."""
     if pair := leaks.classes_apart(table["file"].to_numpy(), y):
         usual = [table["file"][y == label].mode()[0] for label in pair]
-        return [
+        warn(
             f"The class goes with the file: {pair[0]!r} comes from files such as {usual[0]}, and "
             f"{pair[1]!r} from others such as {usual[1]}. Any difference between the recordings "
             "will pass for imagery. Compare classes that were recorded in the same runs."
-        ]
-    return []
+        )

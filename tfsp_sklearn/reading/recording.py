@@ -51,9 +51,9 @@ class Marks:
 class Clock:
     """When the samples were taken, for a recording with pauses."""
 
-    edges: np.ndarray  # the first sample of each stretch, and the number of samples
-    starts: np.ndarray  # the time of each stretch's first sample
-    rates: np.ndarray  # of each stretch, in hertz
+    edges: np.ndarray  # the first sample of each segment, and the number of samples
+    starts: np.ndarray  # the time of each segment's first sample
+    rates: np.ndarray  # of each segment, in hertz
 
     def place(self, source: str, names: list[str], times: np.ndarray, spans: np.ndarray) -> Marks:
         """Marks for events at ``times`` that last for ``spans`` seconds."""
@@ -64,9 +64,9 @@ class Clock:
     def _samples(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         order = np.argsort(self.starts, kind="stable")
         begun = np.searchsorted((self.starts - 0.5 / self.rates)[order], times, side="right")
-        stretch = order[np.maximum(begun - 1, 0)]
-        places = self.edges[stretch] + (times - self.starts[stretch]) * self.rates[stretch]
-        ends = self.edges[stretch + 1]
+        segment = order[np.maximum(begun - 1, 0)]
+        places = self.edges[segment] + (times - self.starts[segment]) * self.rates[segment]
+        ends = self.edges[segment + 1]
         in_gap = (places >= ends - 0.5) & (ends < self.edges[-1])
         return np.where(in_gap, ends, places), in_gap
 

@@ -1,4 +1,4 @@
-"""Events that mark a gap or spoiled data, as the formats spell them."""
+"""Events that mark a gap or an artefact, as the formats spell them."""
 
 import re
 from collections.abc import Collection
@@ -26,7 +26,7 @@ _GDF_REJECTED = "1023"
 
 @dataclass
 class Flaws:
-    """Gaps, spoiled spans and rejected cues, in samples of the recording."""
+    """Gaps, bad spans and rejected cues, in samples of the recording."""
 
     gaps: list[float] = field(default_factory=list)
     spans: list[tuple[float, float]] = field(default_factory=list)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.reading.channels import BAD, check_selection, select_channels
-from tfsp_sklearn.reading.cutting import cut_trials
+from tfsp_sklearn.reading.channels import check_selection, select_channels
+from tfsp_sklearn.reading.cutting import Part, cut_trials
 from tfsp_sklearn.reading.events import (
     choose_cues,
     cue_names,
@@ -20,10 +21,10 @@ from tfsp_sklearn.reading.events import (
     holdings,
     matching,
 )
-from tfsp_sklearn.reading.files import PathLike, ReadError, existing, warn
+from tfsp_sklearn.reading.files import PathLike, ReadError, existing
 from tfsp_sklearn.reading.formats import bids
 from tfsp_sklearn.reading.formats.choice import open_recording
-from tfsp_sklearn.reading.joining import Part, class_goes_with_file, join_trials, trial_table
+from tfsp_sklearn.reading.joining import join_parts, warn_if_class_goes_with_file
 from tfsp_sklearn.reading.recording import ORIGINS
 from tfsp_sklearn.reading.request import KEYWORDS, Choice, Events, Request
 from tfsp_sklearn.reading.spoiled import find_flaws
@@ -112,16 +113,17 @@ def collect_trials(
     paths: Paths, request: Request, *, for_training: bool = True
 ) -> tuple[LabelledArray, np.ndarray, pd.DataFrame]:
     """Trials, labels and metadata. Unless ``for_training``, they may lack a class or overlap."""
-    parts = [read_part(file, request) for file in find_files(paths, request)]
-    found = [name for part in parts for name in part.event_names]
+    parts, found = [], []
+    for file in find_files(paths, request):
+        part, names = read_part(file, request)
+        parts.append(part)
+        found += names
     unknown = [name for name in request.events or () if not matching(name, found)]
     if unknown and for_training:
         raise ReadError(f"Unknown event {', '.join(map(repr, unknown))}: {describe(found)}.")
-    X, y = join_trials(parts)
-    metadata, warnings = trial_table(parts, X)
+    X, y, metadata = join_parts(parts, for_training=for_training)
     if for_training:
-        for message in warnings + class_goes_with_file(metadata, y):
-            warn(message)
+        warn_if_class_goes_with_file(metadata, y)
     return X, y, metadata
 
 
@@ -151,8 +153,8 @@ def _origins_in_name(path: Path) -> dict[str, str]:
     return {name: value for name, value in bids.entities(path).items() if name in ORIGINS}
 
 
-def read_part(path: Path, request: Request) -> Part:
-    """The trials of one file."""
+def read_part(path: Path, request: Request) -> tuple[Part, list[str]]:
+    """The trials of one file, and the names of all its events."""
     recording, request = open_recording(path, request)
     sources = find_sources(recording, request)
     found = [name for marks in sources for name in marks.names]
@@ -174,11 +176,5 @@ def read_part(path: Path, request: Request) -> Part:
     flaws = find_flaws(recording, sources, cues.places, request.events or ())
     selection = select_channels(recording, request)
     check_selection(recording, selection, request)
-    cut = cut_trials(recording, selection, cues, flaws, request)
-    origins: dict[str, Any] = _origins_in_name(path)
-    for name, values in recording.origins.items():
-        stated = values.take(cues.places[cut.kept].astype(int), mode="clip")
-        origins[name] = stated if len(set(stated)) > 1 else str(stated[0])
-    bads = [name for name, reason in selection.left_out.items() if reason == BAD]
-    y, was_cut = cues.labels[cut.kept], recording.epochs is not None
-    return Part(path, cut.X, y, cut.onsets, cut.overlaps, was_cut, origins, found, bads)
+    part = cut_trials(recording, selection, cues, flaws, request)
+    return replace(part, origins=_origins_in_name(path) | part.origins), found

@@ -1,7 +1,7 @@
 """Which reader a file gets."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from tfsp_sklearn.reading.formats.neuroscan import read_neuroscan
 from tfsp_sklearn.reading.formats.tables import read_table
 from tfsp_sklearn.reading.formats.via_mne import read_fif, read_other
 from tfsp_sklearn.reading.formats.xdf import read_xdf
-from tfsp_sklearn.reading.recording import DOUBTFUL, MARKER, Recording, Window
+from tfsp_sklearn.reading.recording import DOUBTFUL, MARKER, Recording
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.triggers import is_named_for_cues
 
@@ -48,7 +48,9 @@ def open_recording(path: Path, request: Request) -> tuple[Recording, Request]:
             raise EOFError("it has no samples")
         if recording.sfreq is not None and not 1e-3 < recording.sfreq < 1e7:
             raise ValueError(f"it gives a sampling rate of {recording.sfreq:g} Hz")
-    recording.path, recording.open = path, _guarded(path, recording.open)
+    # Samples are read late, and a damaged file must be named then too.
+    recording.path, unguarded = path, recording.open
+    recording.open = reading(path)(lambda picks: reading(path)(unguarded(picks)))
     _make_names_unique(recording)
     bids.apply_sidecars(recording)
     _find_marker_channels(recording, request)
@@ -71,13 +73,6 @@ def _reader_for(path: Path) -> Reader:
     if is_bci2000(path):
         return read_bci2000
     return read_brainvision if header_of(path) else read_other
-
-
-def _guarded(
-    path: Path, open_channels: Callable[[Sequence[int]], Window]
-) -> Callable[[Sequence[int]], Window]:
-    """Samples are read late, and a damaged file must be named then too."""
-    return reading(path)(lambda picks: reading(path)(open_channels(picks)))
 
 
 def _make_names_unique(recording: Recording) -> None:

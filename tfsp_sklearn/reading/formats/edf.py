@@ -55,16 +55,23 @@ def _count(field: bytes) -> int:
     return int(text)
 
 
-def _read_header(path: Path) -> _Header:
+def _header_blocks(path: Path) -> tuple[bytes, bytes]:
+    """The main header and the channels' headers, which EDF, BDF and GDF lay out alike."""
     with path.open("rb") as file:
-        main = file.read(_BLOCK)
-        if len(main) < _BLOCK:
+        if len(main := file.read(_BLOCK)) < _BLOCK:
             raise EOFError("its header is cut short")
-        if not _text(main[252:]).isdecimal():
-            raise ValueError("it has no EDF header")
-        size = _BLOCK * int(_text(main[252:]))
-        if len(channels := file.read(size)) < size:
+        is_gdf = path.suffix.lower() == ".gdf"
+        if not (main.startswith(b"GDF") if is_gdf else _text(main[252:]).isdecimal()):
+            raise ValueError(f"it has no {'GDF' if is_gdf else 'EDF'} header")
+        count = int.from_bytes(main[252:254], "little") if is_gdf else int(_text(main[252:]))
+        if len(channels := file.read(_BLOCK * count)) < _BLOCK * count:
             raise EOFError("its header is cut short")
+    return main, channels
+
+
+def _read_header(path: Path) -> _Header:
+    main, channels = _header_blocks(path)
+    size = len(channels)
     counts = np.array([_count(field) for field in _fields(channels, 216, 8)])
     duration, width = float(_text(main[244:252])), 3 if path.suffix.lower() == ".bdf" else 2
     if width == 2 and main.startswith(b"\xffBIOSEMI"):
@@ -191,11 +198,15 @@ def _read_annotations(
 
 
 def read_gdf(path: Path, request: Request) -> Recording:
-    version, header = _read_gdf_header(path)
+    main, header = _header_blocks(path)
+    counts = [int.from_bytes(field, "little") for field in _fields(header, 216, 4)]
+    # MNE would spend minutes on a damaged count of records.
+    if int.from_bytes(main[236:244], "little", signed=True) * sum(counts) > path.stat().st_size:
+        raise EOFError("its size is not the one that its header gives")
     with mne_notes(path, ignored="Unsupported physical dimension"):
         raw = mne.io.read_raw_gdf(path)
     recording = from_raw(path, raw, request)
-    if version < 1.9:
+    if float(main[4:8]) < 1.9:
         units = [_text(field) for field in _fields(header, 96, 8)]
         scaled = [unit.startswith("uV") for unit in units]
     else:
@@ -203,7 +214,6 @@ def read_gdf(path: Path, request: Request) -> Recording:
         texts = _fields(header, 96, 6)
         units = [_GDF_UNITS.get(code, _text(text)) for code, text in zip(codes, texts, strict=True)]
         scaled = [_GDF_UNITS.get(code) in ("uV", "mV") for code in codes]
-    counts = [int.from_bytes(field, "little") for field in _fields(header, 216, 4)]
     for channel, unit, by_mne, count in zip(recording.channels, units, scaled, counts, strict=True):
         channel.unit, channel.speed = "V" if by_mne else unit, count / max(counts)
     at_full_rate = recording.open
@@ -217,20 +227,3 @@ def read_gdf(path: Path, request: Request) -> Recording:
 
     recording.open = open_channels
     return recording
-
-
-def _read_gdf_header(path: Path) -> tuple[float, bytes]:
-    """The version and the channels' headers. MNE would spend minutes on a damaged count."""
-    with path.open("rb") as file:
-        main, size = file.read(_BLOCK), path.stat().st_size
-        if len(main) < _BLOCK or not main.startswith(b"GDF"):
-            raise ValueError("it has no GDF header")
-        version = float(main[4:8])
-        n_channels = int.from_bytes(main[252 : 256 if version < 1.9 else 254], "little")
-        if _BLOCK * (1 + n_channels) > size:
-            raise EOFError("its header is cut short")
-        header = file.read(_BLOCK * n_channels)
-    per_record = sum(int.from_bytes(field, "little") for field in _fields(header, 216, 4))
-    if int.from_bytes(main[236:244], "little", signed=True) * per_record > size:
-        raise EOFError("its size is not the one that its header gives")
-    return version, header

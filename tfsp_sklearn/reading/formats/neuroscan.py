@@ -1,8 +1,8 @@
 """Neuroscan's ``.cnt``, whose header may not say, or may misstate, how the samples are stored."""
 
-import inspect
 import shutil
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -50,14 +50,10 @@ def _sample_by_sample(path: Path, copy: Path) -> Path:
 
 def _width(files: list[Path]) -> dict[str, Any]:
     """MNE's options for 16 or 32 bits. Two samples of 16, read as one, are no likely voltage."""
-    options = {}
-    # An older MNE guesses where the header is silent, and a newer one raises.
-    if "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters:
-        try:
-            _usual_step(files[0], {})
-            return {}
-        except (RuntimeError, ValueError):
-            options = {"recompute_n_samples": files[0].stat().st_size < 2e9}
+    with suppress(RuntimeError, ValueError):  # MNE raises where the header is silent
+        _usual_step(files[0], {})
+        return {}
+    options = {"recompute_n_samples": files[0].stat().st_size < 2e9}
     step = min(_usual_step(file, {"data_format": "int32", **options}) for file in files)
     return {"data_format": "int32" if step < _LARGEST_STEP else "int16", **options}
 

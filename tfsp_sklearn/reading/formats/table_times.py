@@ -33,28 +33,36 @@ def rate_and_gaps(
             f"By its time stamps, {path} has {measured:.3g} row(s) a second, which is too slow to "
             "be EEG. Export the raw samples, not band powers or averages."
         )
-    if given and abs(given / measured - 1) < RATE_TOLERANCE:
-        sfreq = given
-    # The stamps of a short stretch are too rough to tell a rate to one part in a hundred.
+    # The stamps of a short segment are too rough to tell a rate to one part in a hundred.
     residuals = stamps[: clock.edges[1]] - np.arange(clock.edges[1]) / clock.rates[0]
     doubt = np.ptp(residuals) * measured / np.diff(clock.edges).max()
-    if sfreq is None:
-        usual = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]
-        for sfreq in (float(usual), float(round(measured)), round(measured, 3)):
-            if abs(sfreq / measured - 1) <= (RATE_TOLERANCE if doubt > 1e-4 else 1e-4):
-                break
-    elif abs(sfreq / measured - 1) > RATE_TOLERANCE + min(doubt, 0.05):
-        warn(
-            f"{path}: its time stamps give a rate of {measured:.4g} Hz, not {sfreq:g} Hz. Rows are "
-            f"taken as consecutive samples. If the stamps are right, give sfreq={measured:.4g} "
-            "(--sfreq)."
-        )
+    sfreq = checked_rate(path, measured, stated, given, doubt)
     if forward := np.count_nonzero(stamps[clock.edges[1:-1]] > stamps[clock.edges[1:-1] - 1]):
         warn(
             f"{path}: its time stamps jump ahead {forward} time(s), so samples are missing at "
             "that rate. No trial or filter crosses a jump."
         )
     return sfreq, gaps
+
+
+def checked_rate(
+    path: Path, measured: float, nominal: float | None, given: float | None, doubt: float = 0.0
+) -> float:
+    """The rate to use. ``doubt`` is the relative error that jitter leaves in ``measured``."""
+    if given and abs(given / measured - 1) < RATE_TOLERANCE:
+        return given
+    if not (sfreq := nominal or given):
+        usual = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]
+        for sfreq in (float(usual), float(round(measured)), round(measured, 3)):
+            if abs(sfreq / measured - 1) <= (RATE_TOLERANCE if doubt > 1e-4 else 1e-4):
+                break
+    elif abs(sfreq / measured - 1) > RATE_TOLERANCE + min(doubt, 0.05):
+        warn(
+            f"{path}: its time stamps give a rate of {measured:.4g} Hz, not "
+            f"{'the nominal ' if nominal else ''}{sfreq:g} Hz. The samples are taken as "
+            f"consecutive. If the stamps are right, give sfreq={measured:.4g} (--sfreq)."
+        )
+    return sfreq
 
 
 def _in_seconds(name: str, column: pd.Series, sfreq: float | None) -> np.ndarray | None:

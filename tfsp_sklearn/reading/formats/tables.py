@@ -203,5 +203,5 @@ def _refuse_text(path: Path, name: str, column: pd.Series, numbers: np.ndarray) 
             )
             raise ReadError(
                 f"In {path}, sample {row + 1} of column {name!r} is {text[:40]!r}, which is not a "
-                f"number.{hint} Mend it, or leave the column out with channels (--channels)."
+                f"number.{hint} Correct it, or leave the column out with channels (--channels)."
             )

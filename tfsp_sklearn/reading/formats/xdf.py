@@ -12,6 +12,7 @@ import numpy as np
 
 from tfsp_sklearn.core.electrodes import find_channel
 from tfsp_sklearn.reading.files import ReadError, listed, require_memory, warn
+from tfsp_sklearn.reading.formats.table_times import checked_rate
 from tfsp_sklearn.reading.recording import (
     EEG,
     MARKER,
@@ -23,7 +24,7 @@ from tfsp_sklearn.reading.recording import (
     numbered_names,
 )
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.stamps import RATE_TOLERANCE, fit_clock, mean_period
+from tfsp_sklearn.reading.stamps import fit_clock, mean_period
 from tfsp_sklearn.reading.text import cell_text
 from tfsp_sklearn.reading.triggers import code_marks
 
@@ -40,15 +41,7 @@ def read_xdf(path: Path, request: Request) -> Recording:
     stamps, nominal = stream["time_stamps"], float(_field(stream["info"], "nominal_srate") or 0)
     if len(stamps) < 2 or not np.isfinite(stamps).all() or not (clock := fit_clock(stamps)):
         raise ValueError(f"its stream {name!r} has no usable time stamps")
-    measured, sfreq = 1 / mean_period(clock), nominal or request.sfreq
-    if request.sfreq and abs(request.sfreq / measured - 1) < RATE_TOLERANCE:
-        sfreq = request.sfreq
-    if not sfreq or abs(sfreq / measured - 1) > RATE_TOLERANCE:
-        warn(
-            f"{path}: by its time stamps, stream {name!r} has a rate of {measured:.4g} Hz, not the "
-            f"nominal {sfreq or 0:g} Hz. Cues are placed by the stamps. If the stamps are right, "
-            f"give sfreq={measured:.4g} (--sfreq)."
-        )
+    sfreq = checked_rate(path, 1 / mean_period(clock), nominal, request.sfreq)
     found = (_marks(other, streams[other], clock, request.marker) for other in streams)
     samples = in_memory(stream["time_series"].T)
     marks, gaps = [each for each in found if each], clock.edges[1:-1].tolist()
