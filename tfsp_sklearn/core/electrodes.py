@@ -22,7 +22,7 @@ _REFERENCES = ("A1", "A2", "M1", "M2")  # the ears and mastoids
 _LETTER_AND_NUMBER = re.compile(r"([A-H])(\d+)")
 FEWEST_ON_A_CAP = 16
 _BUNDLE = 32  # BioSemi numbers its electrodes from A1 to A32, then from B1
-_BELIED = 0.05  # metres between a channel and the site that it is named for
+_MISPLACED = 0.05  # metres between a channel and the site that it is named for
 _REACH = 0.03  # metres from a site to a channel that stands for it
 
 
@@ -134,7 +134,7 @@ def locate(name: str, coords: Coords) -> int | None:
     names = coords.ch_names or ()
     if not is_site(name) or bipolar_pair(name):
         return find_channel(name, names)
-    places, named = _placement(names, coords.positions)
+    fitted, named = _fit_to_template(names, coords.positions)
     index = find_channel(
         name, [own if true else "" for own, true in zip(names, named, strict=True)]
     )
@@ -142,7 +142,7 @@ def locate(name: str, coords: Coords) -> int | None:
         return index
     if electrode(name) in _REFERENCES and name in names:  # on a numbered cap, not the ear
         return names.index(name)
-    distances = np.linalg.norm(places - _template_positions()[electrode(name)], axis=1)
+    distances = np.linalg.norm(fitted - _template_positions()[electrode(name)], axis=1)
     distances[named | np.isnan(distances)] = np.inf
     return int(distances.argmin()) if distances.min() < _REACH else None
 
@@ -193,10 +193,10 @@ def pick_channels(coords: Coords, indices: Sequence[int]) -> Coords:
     """``coords`` for the channels at ``indices``."""
     names, positions = coords.ch_names, coords.positions
     if names and positions:
-        places, named = _placement(names, positions)
-        if np.isfinite(places[~named]).any():
+        fitted, named = _fit_to_template(names, positions)
+        if np.isfinite(fitted[~named]).any():
             # A few channels no longer show where the head is, so they go into the template's.
-            moved = apply_trans(_template_to_head(), places).tolist()
+            moved = apply_trans(_template_to_head(), fitted).tolist()
             positions = tuple(
                 None if old is None or np.isnan(new[0]) else tuple(new)
                 for old, new in zip(positions, moved, strict=True)
@@ -214,7 +214,7 @@ def electrode_positions(coords: Coords, n_channels: int) -> np.ndarray:
 
 
 def head_positions(coords: Coords, n_channels: int) -> np.ndarray:
-    """Each channel's place (channel, 3) on the template's head, in metres; NaN if unknown.
+    """Each channel's position (channel, 3) on the template's head, in metres; NaN if unknown.
 
     A 10-05 name gives its site, unless the montage puts the channel elsewhere.
     """
@@ -223,7 +223,7 @@ def head_positions(coords: Coords, n_channels: int) -> np.ndarray:
     names = coords.ch_names or ("",) * n_channels
     if not coords.positions and (cap := numbered_cap(names)):
         warn(montage_advice(cap), AssumptionWarning)
-    return _placement(names, coords.positions)[0].copy()
+    return _fit_to_template(names, coords.positions)[0].copy()
 
 
 def electrode_sites(coords: Coords, n_channels: int) -> list[str | None]:
@@ -245,8 +245,8 @@ def _template_to_head() -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _placement(names: tuple[str, ...], positions: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Each channel's place on the template's head, and whether that is the site of its name."""
+def _fit_to_template(names: tuple[str, ...], positions: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel's position on the template's head, and whether that is the site of its name."""
     sites = _as_array([_template_positions().get(electrode(name)) for name in names])
     numbered = np.array([cap_number(name) is not None for name in names], dtype=bool)
     if not positions:
@@ -255,11 +255,11 @@ def _placement(names: tuple[str, ...], positions: Any) -> tuple[np.ndarray, np.n
     measured = _as_array(positions)
     if np.count_nonzero(numbered & np.isnan(sites[:, 0])) > np.isfinite(sites[~numbered, 0]).sum():
         sites[numbered & np.isfinite(measured[:, 0])] = np.nan
-    places = fit_by_landmarks(measured, sites)
-    if places is None:
+    fitted = fit_by_landmarks(measured, sites)
+    if fitted is None:
         to_head, template = _template_to_head(), _template_positions()
         scalp = apply_trans(to_head, _as_array([*template.values()]))
         in_head = fit_by_direction(measured, scalp, apply_trans(to_head, template["CZ"]))
-        places = apply_trans(np.linalg.inv(to_head), in_head)
-    named = np.isfinite(sites[:, 0]) & ~(np.linalg.norm(places - sites, axis=1) > _BELIED)
-    return np.where(named[:, None], sites, places), named
+        fitted = apply_trans(np.linalg.inv(to_head), in_head)
+    named = np.isfinite(sites[:, 0]) & ~(np.linalg.norm(fitted - sites, axis=1) > _MISPLACED)
+    return np.where(named[:, None], sites, fitted), named

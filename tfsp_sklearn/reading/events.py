@@ -110,50 +110,37 @@ def choose_cues(
 ) -> Cues:
     """The trials that ``wanted`` asks for, or else one for each event of the best source."""
     chosen: list[tuple[Marks, dict[str, str]]] = []
-    if wanted is None:
-        if usable := [marks for marks in sources if cue_names(recording, marks)]:
-            marks = _best(recording, usable, "Events")
-            names = {name: name for name in cue_names(recording, marks)}
-            chosen.append((marks, names))
-            _warn_of_like_names(recording, names)
-    else:
-        for request in wanted:
-            if usable := [marks for marks in sources if _meant(recording, marks, request, wanted)]:
-                marks = _best(recording, usable, f"Events {request!r}")
-                meant = _meant(recording, marks, request, wanted)
-                chosen.append((marks, dict.fromkeys(meant, wanted[request])))
-                _warn_of_other_case(recording, marks, request, wanted)
+    if wanted is None and (usable := [m for m in sources if cue_names(recording, m)]):
+        marks = _best(recording, usable, "Events")
+        chosen.append((marks, {name: name for name in cue_names(recording, marks)}))
+    for request, label in (wanted or {}).items():
+        if usable := [marks for marks in sources if matching(request, marks.names)]:
+            marks = _best(recording, usable, f"Events {request!r}")
+            chosen.append((marks, dict.fromkeys(_meant(marks, request, wanted or {}), label)))
+    _warn_of_spellings(recording, chosen, wanted)
     return _in_order(recording, chosen)
 
 
-def _meant(recording: Recording, marks: Marks, request: str, wanted: Iterable[str]) -> set[str]:
+def _meant(marks: Marks, request: str, wanted: Iterable[str]) -> set[str]:
     """The matching names, but for those that a fuller request claims, as "left/blink" does."""
-    names = set(marks.names)
-    meant = matching(request, names)
-    for other in wanted:
-        if _tags(request) < _tags(other):
-            meant -= matching(other, names)
-    return meant
+    fuller = (matching(other, marks.names) for other in wanted if _tags(request) < _tags(other))
+    return matching(request, marks.names).difference(*fuller)
 
 
-def _warn_of_other_case(
-    recording: Recording, marks: Marks, request: str, wanted: Iterable[str]
+def _warn_of_spellings(
+    recording: Recording, chosen: list[tuple[Marks, dict[str, str]]], wanted: Iterable[str] | None
 ) -> None:
-    names = set(marks.names)
-    if missed := _in_any_case(request, names).difference(*(matching(r, names) for r in wanted)):
-        warn(
-            f"{recording.path} has {quoted(sorted(missed))} as well as {request!r}. If they are "
-            "the same event, add them to events (--events)."
-        )
-
-
-def _warn_of_like_names(recording: Recording, names: Iterable[str]) -> None:
-    counts = Counter(_tags(name.casefold()) for name in names)
-    if alike := sorted(name for name in names if counts[_tags(name.casefold())] > 1):
-        warn(
-            f"{recording.path}: {quoted(alike)} differ only in spelling, and each is a class. To "
-            "join them, give them one label in events (--events)."
-        )
+    """Of events that differ only in case or spaces, and so are parted or left out."""
+    names = {name for marks, _ in chosen for name in marks.names}
+    taken = {name for _, labels in chosen for name in labels}
+    for request in sorted(taken) if wanted is None else wanted:
+        alike = _in_any_case(request, names) - (set() if wanted is None else taken)
+        if others := sorted(name for name in alike if not _tags(request) <= _tags(name)):
+            return warn(
+                f"{recording.path} has {quoted(others)} as well as {request!r}: "
+                f"{quoted(sorted([*others, request]))} differ only in spelling. If they are the "
+                "same event, give them one label in events (--events)."
+            )
 
 
 def _best(recording: Recording, sources: list[Marks], what: str) -> Marks:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tfsp_sklearn.core.labelled import Position
+from tfsp_sklearn.reading.files import warn
 
 #: Gives the samples (channel, time) from a first sample to before a last. They may be changed.
 Window = Callable[[int, int], np.ndarray]
@@ -125,6 +126,13 @@ def epochs_in_memory(trials: np.ndarray) -> Callable[[Sequence[int]], Window]:
         return joined[:, offset : offset + stop - start]
 
     return lambda picks: lambda start, stop: window(picks, start, stop)
+
+
+def epoch_marks(path: Path, source: str, names: list[str], lack: str) -> Marks:
+    """A mark for each epoch whose name is not blank."""
+    if 0 < (unnamed := names.count("")) < len(names):
+        warn(f"{path}: {unnamed} of {len(names)} trials have {lack}, and are left out.")
+    return Marks(source, list(filter(None, names)), 1.0 * np.flatnonzero(np.array(names) != ""))
 
 
 def numbered_names(count: int) -> list[str]:

@@ -122,9 +122,7 @@ def read_sidecar(path: Path, required: str) -> dict[str, pd.Series]:
                 cells = cells.fillna("").map(cell_text)
                 cells = cells[(cells != "").any(axis=1)]
                 if any(cells[i].ne("").any() for i in range(len(_trimmed(header)), width)):
-                    raise ReadError(
-                        f"{path} has rows with more cells than its header. Fix them."
-                    )
+                    raise ReadError(f"{path} has rows with more cells than its header. Fix them.")
                 return {name: cells[i] for i, name in enumerate(header) if name}
     raise ReadError(f"{path} has no column {required!r}: it starts with {lines[0][:60]!r}.")
 

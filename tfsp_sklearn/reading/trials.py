@@ -100,7 +100,7 @@ def read_trials(
 
     Warns
     -----
-    UserWarning
+    ReadingWarning
         If trials or channels are left out, the unit is not known, trials overlap or repeat, or
         the class goes with the file.
     """

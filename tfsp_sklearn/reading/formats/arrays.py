@@ -17,6 +17,7 @@ from tfsp_sklearn.reading.recording import (
     Epochs,
     Marks,
     Recording,
+    epoch_marks,
     epochs_in_memory,
     in_memory,
     numbered_names,
@@ -217,10 +218,7 @@ def _trials(path: Path, variables: Variables, stacks: Variables, request: Reques
             problem = f"has names in {name!r} that fit no axis, or repeat"
             raise _unknown(path, variables, problem, "Give them with rename (--rename). ")
 
-    texts = np.array([cell_text(label) for label in labels])
-    if unlabelled := np.count_nonzero(texts == ""):
-        warn(f"{path}: {unlabelled} of {len(texts)} trials have no label, and are left out.")
-    marks = Marks(marker, texts[texts != ""].tolist(), 1.0 * np.flatnonzero(texts != ""))
+    marks = epoch_marks(path, marker, [cell_text(label) for label in labels], "no label")
     sfreq, length = _number(variables, _RATE), stack.shape[2]
     epochs = Epochs(length, _start(variables, length, sfreq or request.sfreq))
     origins = {

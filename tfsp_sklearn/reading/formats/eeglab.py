@@ -1,17 +1,15 @@
 """EEGLAB's ``.set`` files, continuous or in epochs."""
 
 import glob
-import shutil
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
 import numpy as np
 
-from tfsp_sklearn.reading.files import require_memory, warn
-from tfsp_sklearn.reading.formats.via_mne import from_epochs, from_raw, mne_notes
-from tfsp_sklearn.reading.recording import Marks, Recording
+from tfsp_sklearn.reading.files import require_memory
+from tfsp_sklearn.reading.formats.via_mne import from_epochs, from_raw, in_lower_case, mne_notes
+from tfsp_sklearn.reading.recording import Marks, Recording, epoch_marks
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.spoiled import REJECTED
 from tfsp_sklearn.reading.text import cell_text
@@ -22,12 +20,7 @@ def read_eeglab(path: Path, request: Request) -> Recording:
         path = path.with_suffix(".set")
     beside = list(path.parent.glob(f"{glob.escape(path.stem)}.[fF][dD][tT]"))
     require_memory(path, 3 * path.stat().st_size)
-    with TemporaryDirectory() as folder, mne_notes(path, ignored="multiple events"):
-        file = path
-        if path.suffix != ".set":  # MNE before 1.13 finds no events in it
-            for samples in beside:
-                shutil.copy(samples, folder)
-            file = Path(shutil.copyfile(path, Path(folder, path.stem + ".set")))
+    with in_lower_case(path, beside) as file, mne_notes(path, ignored="multiple events"):
         try:
             return from_raw(path, mne.io.read_raw_eeglab(file, preload=file != path), request)
         except TypeError as error:
@@ -47,9 +40,7 @@ def _read_epochs(path: Path, file: Path) -> Recording:
     epochs = mne.read_epochs_eeglab(file, events, {"epoch": 1})
     zero = -epochs.tmin * epochs.info["sfreq"]
     names = _events_at(zero, fields.get("event"), len(counted), len(epochs.times))
-    if 0 < (unnamed := names.count("")) < len(names):
-        warn(f"{path}: {unnamed} of {len(names)} epochs have no event at time 0, and are left out.")
-    marks = [Marks("events", list(filter(None, names)), 1.0 * counted[np.array(names) != ""])]
+    marks = [epoch_marks(path, "events", names, "no event at time 0")]
     reject = fields.get("reject")
     if isinstance(reject, dict) and np.size(reject.get("rejmanual", ())) == len(counted):
         rejected = 1.0 * np.flatnonzero(reject["rejmanual"])

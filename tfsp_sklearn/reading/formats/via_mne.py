@@ -108,21 +108,28 @@ def from_epochs(path: Path, epochs: mne.BaseEpochs, marks: list[Marks]) -> Recor
     )
 
 
+@contextmanager
+def in_lower_case(path: Path, companions: Sequence[Path] = ()) -> Iterator[Path]:
+    """``path``, or a copy if its extension has capitals: MNE then misreads some formats."""
+    with TemporaryDirectory() as folder:
+        if path.suffix != path.suffix.lower():
+            for file in companions:
+                shutil.copy(file, folder)
+            path = Path(shutil.copyfile(path, Path(folder, path.stem + path.suffix.lower())))
+        yield path
+
+
 def read_fif(path: Path, request: Request) -> Recording:
-    if path.suffix.lower() == ".gz" != path.suffix:  # MNE unpacks only the lower-case spelling
-        with TemporaryDirectory() as folder, mne_notes(path):
-            copy = Path(shutil.copyfile(path, Path(folder, path.name.lower())))
-            return _read_fif(copy, request, preload=True)
-    with mne_notes(path):
-        return _read_fif(path, request, preload=False)
+    with in_lower_case(path) as file, mne_notes(path):
+        try:
+            return from_raw(path, mne.io.read_raw_fif(file, preload=file != path), request)
+        except ValueError as error:
+            if "No raw data in" not in str(error):
+                raise
+        return _read_fif_epochs(file)
 
 
-def _read_fif(path: Path, request: Request, preload: bool) -> Recording:
-    try:
-        return from_raw(path, mne.io.read_raw_fif(path, preload=preload), request)
-    except ValueError as error:
-        if "No raw data in" not in str(error):
-            raise
+def _read_fif_epochs(path: Path) -> Recording:
     require_memory(path, 3 * path.stat().st_size)
     epochs = mne.read_epochs(path)
     names = {code: str(name) for name, code in epochs.event_id.items()}
