@@ -1,7 +1,10 @@
 """The keywords of ``read_trials``, checked."""
 
+import json
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
 from tfsp_sklearn.core.electrodes import as_channel_list
@@ -58,8 +61,19 @@ class Request:
             if (value := getattr(self, name)) is not None:
                 setattr(self, name, _as_strings(value))
 
+    def given(self) -> dict[str, Any]:
+        """The keywords that were given, in built-in types; ``True`` stands for any other object."""
+        stated = {name: value for name, value in vars(self).items() if value is not None}
+        return json.loads(json.dumps(stated, default=_built_in))
+
 
 KEYWORDS = tuple(field.name for field in fields(Request))
+
+
+def _built_in(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return int(value) if isinstance(value, Integral) else True
 
 
 def _as_strings(choice: Choice) -> list[str]:

@@ -124,6 +124,7 @@ def collect_trials(
     X, y, metadata = join_parts(parts, for_training=for_training)
     if for_training:
         warn_if_class_goes_with_file(metadata, y)
+    metadata.attrs["reading"] = request.given()
     return X, y, metadata
 
 
