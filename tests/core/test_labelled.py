@@ -3,13 +3,21 @@ import pickle
 from dataclasses import replace
 
 import joblib
+import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import train_test_split
 from sklearn.utils import shuffle
 
-from tfsp_sklearn import Coords, LabelledArray
+from tfsp_sklearn import (
+    Aligner,
+    ArtefactRepair,
+    BandFilter,
+    ConstantQEnvelopes,
+    Coords,
+    LabelledArray,
+)
 
 COORDS = Coords(2.0, ("C3", "Cz", "C4"), tmin=-1.0)
 # A cube, so that no operation gives itself away by its shape.
@@ -33,6 +41,18 @@ KEEP_LABELS = {
     "shuffle": lambda X: shuffle(X, random_state=0),
 }
 
+ELEMENTWISE = {
+    "sqrt": np.sqrt,
+    "decibels": lambda X: 10 * np.log10(X**2),
+    "two operands": lambda X: 1e6 * X - X,
+    "average reference": lambda X: X - X.mean(axis=1, keepdims=True),
+    "astype": lambda X: X.astype(np.float32),
+    "clip": lambda X: X.clip(0.2, 0.8),
+    "np.clip": lambda X: np.clip(X, 0.2, 0.8),
+    "nan_to_num": np.nan_to_num,
+}
+EVENTS = np.array(["left", "right", "feet"])
+
 DROP_LABELS = {
     "one trial": lambda X: X[0],
     "iteration": lambda X: next(iter(X)),
@@ -49,15 +69,13 @@ DROP_LABELS = {
     "transpose": lambda X: X.transpose(0, 2, 1),
     "swapaxes": lambda X: X.swapaxes(1, 2),
     "reshape": lambda X: X.reshape(3, 3, 3, order="F"),
-    "astype": lambda X: X.astype(np.float32),
     "view": lambda X: X.view(),
-    "arithmetic": lambda X: 1e6 * X - X,
+    "broadcasting": lambda X: X[:1] * np.ones((3, 1, 1)),
     "comparison": lambda X: X > 0.5,
     "matmul": lambda X: np.ones((3, 3)) @ X,
     "mean": lambda X: X.mean(axis=1, keepdims=True),
     "std": lambda X: X.std(axis=1, keepdims=True),
     "cumsum": lambda X: X.cumsum(axis=1),
-    "clip": lambda X: X.clip(0.2, 0.8),
     "trace": lambda X: X.trace(),
     "argsort": lambda X: X.argsort(),
     "sort": lambda X: np.sort(X, axis=1),
@@ -72,7 +90,7 @@ DROP_LABELS = {
 
 @pytest.fixture
 def X():
-    return LabelledArray(DATA.copy(), COORDS)
+    return LabelledArray(DATA.copy(), COORDS, EVENTS)
 
 
 @pytest.mark.parametrize("name", KEEP_LABELS)
@@ -80,6 +98,42 @@ def test_labels_survive(X, name):
     result = KEEP_LABELS[name](X)
     assert result.coords == COORDS
     assert_array_equal(result, KEEP_LABELS[name](DATA))
+    sources = [DATA[:, 0, 0].tolist().index(value) for value in result[:, 0, 0]]
+    assert_array_equal(result.events, EVENTS[sources])
+
+
+@pytest.mark.parametrize("name", ELEMENTWISE)
+def test_elementwise_arithmetic_keeps_the_labels(X, name):
+    result = ELEMENTWISE[name](X)
+    assert result.coords == COORDS
+    assert_array_equal(result.events, EVENTS)
+    assert_array_equal(result, ELEMENTWISE[name](DATA))
+
+
+def test_but_only_those_on_which_the_operands_agree(X):
+    assert type(X + LabelledArray(DATA, replace(COORDS, sfreq=4.0))) is np.ndarray
+    mixed = X + X[::-1]
+    assert (mixed.coords, mixed.events) == (COORDS, None)
+
+
+def test_events_name_each_trial():
+    with pytest.raises(ValueError, match="each of the 3 trials"):
+        LabelledArray(DATA, COORDS, ["left", "right"])
+    assert len({joblib.hash(LabelledArray(DATA, COORDS, e)) for e in (EVENTS, EVENTS[::-1])}) == 2
+
+
+@pytest.mark.parametrize("step", [BandFilter(), Aligner(), ConstantQEnvelopes(), ArtefactRepair()])
+def test_events_come_from_epochs_and_pass_through_a_step(step):
+    codes = [2, 1, 1, 2]
+    epochs = mne.EpochsArray(
+        np.random.default_rng(0).normal(size=(4, 3, 128)),
+        mne.create_info(list(COORDS.ch_names), 128, "eeg"),
+        np.c_[range(4), [0] * 4, codes],
+        event_id={"right": 1, "left": 2},
+    )
+    assert step.fit_transform(epochs).events.tolist() == ["left", "right", "right", "left"]
+    assert step.transform([epochs[1], epochs[2:]]).events.tolist() == ["right", "right", "left"]
+    assert step.transform(epochs.get_data()).events is None
 
 
 @pytest.mark.parametrize("name", DROP_LABELS)

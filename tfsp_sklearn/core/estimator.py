@@ -18,12 +18,13 @@ from tfsp_sklearn.core.health import (
 from tfsp_sklearn.core.inputs import (
     check_finite,
     check_same_clock,
+    events_of,
     match_channels,
     merge_coords,
     stated_coords,
     unwrap,
 )
-from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.units import typical_amplitude, warn_of_other_unit
 
@@ -207,6 +208,13 @@ class TrialEstimator(Estimator):
         return tags
 
 
+def with_events_of(X: Any, out: np.ndarray) -> np.ndarray:
+    """A step's fresh output, whose trials are those of its input ``X``."""
+    if isinstance(out, LabelledArray) and (events := events_of(X)) is not None:
+        out.events = events if len(events) == len(out) else None
+    return out
+
+
 class TrialTransformer(TransformerMixin, TrialEstimator):
     """A step that implements ``_fit`` and ``_transform`` on checked arrays."""
 
@@ -217,12 +225,12 @@ class TrialTransformer(TransformerMixin, TrialEstimator):
 
     def transform(self, X: Any) -> np.ndarray:
         """Transform trials of the rate, length and channels seen in ``fit``."""
-        out = self._transform(self._read(X))
+        out = with_events_of(X, self._transform(self._read(X)))
         return mark_checked(out) if self._watching() or is_checked(X) else out
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit, and transform the same trials."""
-        return self._transform(self._fit_and_read(X, y, self._fit))
+        return with_events_of(X, self._transform(self._fit_and_read(X, y, self._fit)))
 
     def _transform(self, data: np.ndarray) -> np.ndarray:
         raise NotImplementedError

@@ -37,6 +37,27 @@ def unwrap(X: Any) -> tuple[np.ndarray, Coords]:
     return np.asarray(check_array(X, allow_nd=True, ensure_all_finite=False)), coords
 
 
+def events_of(X: Any) -> np.ndarray | None:
+    """The name of each trial's class, if the trials bring one."""
+    if not (parts := _epochs_of(X)):
+        return X.events if isinstance(X, LabelledArray) else None
+    events = []
+    for epochs in map(_without_rejected, parts):
+        names = {code: name for name, code in epochs.event_id.items()}
+        events += [names.get(code, str(code)) for code in epochs.events[:, 2]]
+    return np.array(events, dtype=str)
+
+
+def as_labelled(X: Any) -> LabelledArray:
+    """Trials in any accepted form, as one array with all that is known of them."""
+    return LabelledArray(*unwrap(X), events_of(X))
+
+
+def _without_rejected(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Lazy Epochs drop trials as they are read, and the caller's own must not change."""
+    return epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
+
+
 def _epochs_of(X: Any) -> Sequence[mne.BaseEpochs]:
     if isinstance(X, mne.BaseEpochs):
         return [X]
@@ -54,8 +75,7 @@ def _unwrap_epochs(epochs: mne.BaseEpochs) -> tuple[np.ndarray, Coords]:
             f"{sorted(set(epochs.get_channel_types()))} and info['bads'] is {info['bads']}. "
             "Use set_channel_types to mark the EEG."
         )
-    if not epochs.preload:
-        epochs = epochs.copy().drop_bad(verbose="error")  # reading would change the caller's
+    epochs = _without_rejected(epochs)
     if not len(epochs):
         raise ValueError("The Epochs hold no trial; epochs.drop_log says why they were dropped.")
     positions = tuple(position_of(info["chs"][pick]) for pick in picks)

@@ -1,7 +1,7 @@
 """The array that carries channel names, frequencies and times from step to step."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +12,8 @@ import numpy as np
 from tfsp_sklearn.core.saving import SavedByPublicPath
 
 Position = tuple[float, float, float]
+
+_ELEMENTWISE = (np.clip, np.nan_to_num)  # and yet no ufuncs
 
 
 @dataclass(frozen=True)
@@ -51,13 +53,18 @@ class Coords(metaclass=SavedByPublicPath):
 class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
     """Trials as an ``ndarray`` that knows its rate, channel names, frequencies and times.
 
-    The labels survive selecting trials, copying and pickling. Any other operation gives a
-    plain array, so labels are never stale.
+    The labels survive selecting trials, copying, pickling and elementwise arithmetic. Whatever
+    may move or resize an axis gives a plain array, so labels are never stale.
 
     Parameters
     ----------
     data : array of shape (trial, channel, time), (trial, channel, freq, time) or (trial, time)
+        The numbers, which are not copied.
     coords : Coords
+        What the axes mean.
+    events : array of str of shape (trial,), optional
+        The name of each trial's class, as in the ``event_id`` of Epochs. It tells the pretrained
+        decoder what integer labels mean.
 
     Examples
     --------
@@ -70,10 +77,18 @@ class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
 
     # NumPy can still make instances behind our back; those have no labels.
     coords: Coords = Coords()
+    events: np.ndarray | None = None
 
-    def __new__(cls, data: np.ndarray, coords: Coords) -> "LabelledArray":
+    def __new__(cls, data: np.ndarray, coords: Coords, events: Any = None) -> "LabelledArray":
         labelled = np.asarray(data).view(cls)
         labelled.coords = coords
+        if events is not None:
+            labelled.events = np.array(events, dtype=str)
+            if labelled.events.shape != labelled.shape[:1]:
+                raise ValueError(
+                    f"events must name the class of each of the {len(labelled)} trials, and has "
+                    f"shape {labelled.events.shape}."
+                )
         return labelled
 
     @property
@@ -104,16 +119,23 @@ class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
     def __getitem__(self, key: Any) -> Any:
         result = np.asarray(self)[key]
         if _selects_trials(key) and np.ndim(result) == self.ndim:
-            return LabelledArray(result, self.coords)
+            trials = key[0] if isinstance(key, tuple) else key
+            events = None if self.events is None else self.events[trials]
+            return LabelledArray(result, self.coords, events)
         return result
 
-    def take(self, indices: Any, axis: Any = None, *args: Any, **kwargs: Any) -> Any:
-        result = np.asarray(self).take(indices, axis, *args, **kwargs)
-        selects_trials = axis == 0 and np.ndim(indices) == 1
-        return LabelledArray(result, self.coords) if selects_trials else result
+    def take(self, indices: Any, axis: Any = None, out: Any = None, mode: Any = "raise") -> Any:
+        result = np.asarray(self).take(indices, axis, out, mode)
+        if axis != 0 or np.ndim(indices) != 1:
+            return result
+        events = None if self.events is None else self.events.take(indices, mode=mode)
+        return LabelledArray(result, self.coords, events)
 
     def copy(self, order: Any = "C") -> "LabelledArray":
-        return LabelledArray(np.asarray(self).copy(order), self.coords)
+        return LabelledArray(np.asarray(self).copy(order), self.coords, self.events)
+
+    def astype(self, *args: Any, **kwargs: Any) -> Any:
+        return _labelled_like(np.asarray(self).astype(*args, **kwargs), [self])
 
     def __copy__(self) -> "LabelledArray":
         return self.copy("K")
@@ -125,18 +147,21 @@ class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
         return self.__reduce__()
 
     def __reduce__(self) -> Any:
-        return LabelledArray, (np.asarray(self), self.coords)
+        return LabelledArray, (np.asarray(self), self.coords, self.events)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         outputs = kwargs.get("out", ())
         result = getattr(ufunc, method)(*_plain(inputs), **_plain(kwargs))
-        # In-place arithmetic hands back the caller's own array, whose axes are as they were.
-        return outputs[0] if len(outputs) == 1 else result
+        if len(outputs) == 1:  # in-place arithmetic hands back the caller's own array
+            return outputs[0]
+        is_elementwise = method == "__call__" and ufunc.signature is None
+        return _labelled_like(result, inputs) if is_elementwise else result
 
     def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if func is np.take:
             return super().__array_function__(func, types, args, kwargs)
-        return super().__array_function__(func, types, _plain(args), _plain(kwargs))
+        result = super().__array_function__(func, types, _plain(args), _plain(kwargs))
+        return _labelled_like(result, args) if func in _ELEMENTWISE else result
 
     @property
     def T(self) -> np.ndarray:  # type: ignore[override]
@@ -155,7 +180,7 @@ class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
         # joblib.hash reads an array's class, bytes, dtype, shape and strides, and nothing else.
         # With the labels on the strides, a cache tells equal numbers with other labels apart.
         strides = _LabelledStrides(super().strides)
-        strides.labels = repr(self.coords)
+        strides.labels = _labels_as_text(self)
         return strides
 
     @property
@@ -171,8 +196,24 @@ class _LabelledStrides(tuple[int, ...]):
     labels: str
 
 
+def _labels_as_text(array: LabelledArray) -> str:
+    return repr((array.coords, None if array.events is None else array.events.tolist()))
+
+
+def _labelled_like(result: Any, operands: Sequence[Any]) -> Any:
+    """The result of elementwise arithmetic, with the labels on which its operands agree."""
+    labelled = [operand for operand in operands if isinstance(operand, LabelledArray)]
+    if not labelled or not isinstance(result, np.ndarray) or result.dtype.kind not in "iufc":
+        return result
+    coords, events = labelled[0].coords, labelled[0].events
+    if any(each.shape != result.shape or each.coords != coords for each in labelled):
+        return result
+    same_events = all(np.array_equal(each.events, events) for each in labelled)  # type: ignore[arg-type]
+    return LabelledArray(result, coords, events if same_events else None)
+
+
 def _selects_trials(key: Any) -> bool:
-    first, *rest = key if isinstance(key, tuple) and key else (key,)
+    first, *rest = (key or (None,)) if isinstance(key, tuple) else (key,)
     whole = all(part is Ellipsis or (type(part) is slice and part == slice(None)) for part in rest)
     return whole and (first is Ellipsis or isinstance(first, slice) or np.ndim(first) == 1)
 
@@ -196,7 +237,7 @@ def _on_plain_array(name: str) -> Callable[..., Any]:
 
 
 for _name in (
-    *("argmax", "argmin", "argpartition", "argsort", "astype", "compress", "diagonal", "dot"),
+    *("argmax", "argmin", "argpartition", "argsort", "compress", "diagonal", "dot"),
     *("flatten", "ravel", "repeat", "reshape", "round", "squeeze", "swapaxes", "transpose"),
     "view",
 ):
@@ -220,4 +261,4 @@ with suppress(ImportError):
 
     @normalize_token.register(LabelledArray)
     def _name_with_labels(array: LabelledArray) -> tuple[Any, str]:
-        return normalize_token(np.asarray(array)), repr(array.coords)
+        return normalize_token(np.asarray(array)), _labels_as_text(array)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.core.arithmetic import centre
-from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.estimator import TrialTransformer, with_events_of
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.health import mark_checked
 from tfsp_sklearn.core.labelled import LabelledArray
@@ -175,9 +175,11 @@ class Aligner(TrialTransformer):
         """Fit, and align each training subject by their own trials, also if there is a target."""
         data = self.fit(X, y, subjects, **targets)._read(X, compare=False)
         if subjects is not None:
-            return self._align(data, trials_by_subject(subjects, len(data)), self.whitenings_)
-        own = self._whitening(data, "X") if self.adapted_ else self.whitening_
-        return self._align(data, {None: np.arange(len(data))}, {None: own})
+            groups, filters = trials_by_subject(subjects, len(data)), self.whitenings_
+        else:
+            own = self._whitening(data, "X") if self.adapted_ else self.whitening_
+            groups, filters = {None: np.arange(len(data))}, {None: own}
+        return with_events_of(X, self._align(data, groups, filters))
 
     def _learn(self, data: np.ndarray, subjects: Any, targets: list[Any]) -> None:
         check_choice("metric", self.metric, ("euclid", "riemann", "logeuclid"))
@@ -245,7 +247,7 @@ class Aligner(TrialTransformer):
             theirs = dict.fromkeys(unknown, self.whitening_)
         else:
             theirs = {s: self._whitening(data[groups[s]], "A transductive batch") for s in unknown}
-        aligned = self._align(data, groups, self.whitenings_ | theirs)
+        aligned = with_events_of(X, self._align(data, groups, self.whitenings_ | theirs))
         return mark_checked(aligned) if is_remembered and self._watching() else aligned
 
     def _own_subjects(self, data: np.ndarray, subjects: Any) -> Any:
