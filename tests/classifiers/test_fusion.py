@@ -11,9 +11,18 @@ from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import cross_val_score
 
 from tests.support import as_epochs, assert_same_scores, relabel
-from tfsp_sklearn import BandFilter, StreamDecoder, TFSPFusionClassifier, decision_course
+from tfsp_sklearn import (
+    AssumptionWarning,
+    BandFilter,
+    StreamDecoder,
+    TFSPFusionClassifier,
+    TFSPTransferClassifier,
+    decision_course,
+)
 from tfsp_sklearn.core.electrodes import template_montage
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no channel names")
 
 MOTOR = ["C3", "Cz", "C4"]
 
@@ -48,6 +57,14 @@ def test_learns_from_ten_trials_a_class_on_any_cap(n_channels, named):
     order = np.r_[first, np.delete(np.arange(len(y)), first)]
     X = X[order] if named else np.asarray(X[order])
     assert held_out_auc(X, y[order], 20, sfreq=128) > 0.85
+
+
+@pytest.mark.parametrize("cls", [TFSPFusionClassifier, TFSPTransferClassifier])
+def test_the_loss_of_the_spatial_prior_is_announced(cls):
+    X, y = simulate(8)
+    with pytest.warns(AssumptionWarning, match="no channel names.*labelled_paradigm") as caught:
+        cls(sfreq=128).fit(np.asarray(X), y)
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_names_help_when_trials_are_few():
@@ -172,6 +189,14 @@ def test_adapt_replaces_an_earlier_adaptation(new_day):
     np.testing.assert_array_equal(twice.coef_, fitted.coef_)
 
 
+def test_adapt_learns_from_labels_as_transfer_does(new_day):
+    fitted, _, shifted, y = new_day
+    transfer = TFSPTransferClassifier().fit(*(part[:100] for part in simulate(240)))
+    ours, theirs = (each.adapt(shifted[:20], y[:20]) for each in (copy.deepcopy(fitted), transfer))
+    assert_same_scores(ours.decision_function(shifted), theirs.decision_function(shifted), 1e-12)
+    assert not np.allclose(ours.coef_, fitted.coef_)
+
+
 def test_predicting_never_adapts(new_day):
     fitted, _, shifted, _ = new_day
     before = pickle.dumps(fitted)
@@ -224,6 +249,7 @@ def test_weights_and_intercept_can_be_set_by_hand():
     fitted = TFSPFusionClassifier().fit(X, y)
     fitted.coef_, fitted.intercept_ = 0 * fitted.coef_, np.log([0.2, 0.8])
     np.testing.assert_allclose(fitted.predict_proba(X)[:, 1], 0.8)
+    np.testing.assert_allclose(fitted.adapt(X).predict_proba(X)[:, 1], 0.8)
 
 
 def test_the_rate_does_not_matter():

@@ -222,14 +222,15 @@ def noise_with_a_loud_channel(y, seed):
 
 def test_alternating_labels_do_not_centre_the_pool_on_one_class():
     y = np.arange(400) % 2
-    classifier = TFSPTransferClassifier(sfreq=100)
+    classifier = TFSPTransferClassifier(sfreq=100, ch_names=NAMES)
     classifier.fit(noise_with_a_loud_channel(y, 0), y, subjects=np.arange(400) // 100)
     assert classifier.predict(noise_with_a_loud_channel(y, 1)).mean() == pytest.approx(0.5, abs=0.1)
 
 
 def test_many_labels_in_a_cycle_are_calibrated():
     y = np.arange(1200) % 3
-    classifier = TFSPFusionClassifier(sfreq=100).fit(noise_with_a_loud_channel(y, 0), y)
+    classifier = TFSPFusionClassifier(sfreq=100, ch_names=NAMES)
+    classifier.fit(noise_with_a_loud_channel(y, 0), y)
     probabilities = classifier.predict_proba(noise_with_a_loud_channel(y, 1))
     accuracy = np.mean(probabilities.argmax(axis=1) == y)
     assert probabilities.max(axis=1).mean() == pytest.approx(accuracy, abs=0.05)

@@ -1,6 +1,6 @@
-"""What the classifiers on cells share: all but where their weights come from."""
+"""One model with three priors: ``fusion``, ``transfer`` and ``pretrained`` differ only in fit."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import softmax
@@ -9,14 +9,17 @@ from sklearn.utils import Tags
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.classifiers.fusion.cells import Frames, split_band
 from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
-from tfsp_sklearn.classifiers.fusion.learning import Model, Person, learn
+from tfsp_sklearn.classifiers.fusion.learning import Model, Person, learn, recentred
 from tfsp_sklearn.classifiers.fusion.stream import LogitStream
 from tfsp_sklearn.classifiers.fusion.views import view_logits
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_number
 from tfsp_sklearn.core.streaming import ScoreStream, open_stream
+from tfsp_sklearn.core.targets import codes_among
+from tfsp_sklearn.core.units import is_other_unit, typical_amplitude
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 
 _FILTER_MARGIN = 1.125  # puts the filter's slopes outside the outer bands
@@ -25,17 +28,23 @@ _FILTER_MARGIN = 1.125  # puts the filter's slopes outside the outer bands
 def model_attribute(key: str) -> Any:
     """A fitted attribute that is kept in ``model_``, or else in its first view."""
 
-    def holder(classifier: Any) -> Any:
-        return classifier.model_ if key in classifier.model_ else classifier.model_["views"][0]
+    def read(classifier: Any) -> Any:
+        return (classifier.model_["views"][0] | classifier.model_)[key]
 
-    return property(
-        lambda classifier: holder(classifier)[key],
-        lambda classifier, value: holder(classifier).update({key: value}),
-    )
+    def write(classifier: Any, value: Any) -> None:
+        model = classifier.model_
+        first, *others = model["views"]
+        change = {key: value} if key in model else {"views": [first | {key: value}, *others]}
+        classifier.model_ = classifier.shared_ = model | change  # so that adapt keeps it
+
+    return property(read, write)
 
 
 class CellClassifier(TrialClassifier):
-    """A classifier whose ``_fit`` lays out the cells and sets ``model_``."""
+    """A classifier whose ``_fit`` lays out the cells and sets ``shared_`` and ``model_``.
+
+    ``shared_`` is the model that each ``adapt`` starts from, and ``model_`` the one that decides.
+    """
 
     _axes = SIGNALS
     _blockwise = True
@@ -44,6 +53,7 @@ class CellClassifier(TrialClassifier):
 
     causal: bool
     n_jobs: int | None
+    shared_: Model
     model_: Model
 
     relevance_ = model_attribute("relevance")
@@ -51,6 +61,50 @@ class CellClassifier(TrialClassifier):
     def predict_proba(self, X: Any) -> np.ndarray:
         """Calibrated probabilities of shape (trial, class), in the order of ``classes_``."""
         return self._probabilities(self._read(X))
+
+    def adapt(self, X: Any, y: Any = None, *, unlabelled: Any = None) -> Self:
+        """Move to a new person or day: whiten and centre on their trials, and learn from labels.
+
+        Each call starts from what ``fit`` learned, and replaces any earlier call.
+
+        Parameters
+        ----------
+        X : array of shape (trial, channel, time), Epochs or list of Epochs
+            Their trials, in any unit, with the classes in about equal shares. Ten will do.
+        y : array of shape (trial,), optional
+            Their labels. The more there are, the less the weights of ``fit`` count. Without
+            labels those weights stay.
+        unlabelled : as ``X``, optional
+            Further trials of the person, which only help to whiten and centre.
+
+        Returns
+        -------
+        self
+        """
+        data = self._read(X, compare=False)
+        codes = None if y is None else self._codes(y, X)
+        if codes is not None and len(codes) != len(data):
+            raise ValueError(f"There are {len(data)} trials but {len(codes)} labels.")
+        if unlabelled is not None:
+            data = _joined(data, self._read(unlabelled, compare=False))
+        self._require_trials_to_centre(len(data))
+        if codes is not None and unlabelled is None:
+            _warn_of_missing(np.delete(self.classes_, codes).tolist())
+        spectra = self._spectra(data)
+        if codes is None:
+            self.model_ = self._centred(self.shared_, spectra)
+        else:
+            self.model_ = self._learn(self.shared_, [(spectra, codes)])
+        self._remember_signal(data)
+        return self
+
+    def _codes(self, y: Any, X: Any) -> np.ndarray:
+        """Each label's index among the classes; the trials ``X`` may say what labels mean."""
+        return codes_among(y, self.classes_)
+
+    def _centred(self, model: Model, spectra: np.ndarray) -> Model:
+        """The model for a person who has given no label."""
+        return recentred(model, spectra, self.n_jobs)
 
     def _lay_out_cells(self, data: np.ndarray, band: tuple[float, float]) -> None:
         low, high = check_band("band", band)
@@ -83,10 +137,18 @@ class CellClassifier(TrialClassifier):
             self._block_spectra, data, out, n_jobs=self.n_jobs, row_bytes=12 * data[0].size
         )
 
-    def _learn(self, earlier: Model | None, people: list[Person]) -> Model:
-        electrodes = electrode_positions(self.coords_, self.trial_shape_[0])
+    def _learn(self, start: Model | None, people: list[Person]) -> Model:
+        n_channels = self.trial_shape_[0]
+        if not start and n_channels > 1 and not (self.coords_.ch_names or self.coords_.positions):
+            warn(
+                f"{type(self).__name__} has no channel names, so its prior cannot tell where the "
+                "motor cortex is or which electrodes mirror each other, and it will score lower. "
+                "Pass ch_names= or Epochs; in MOABB, use labelled_paradigm or return_epochs=True.",
+                AssumptionWarning,
+            )
+        electrodes = electrode_positions(self.coords_, n_channels)
         return learn(
-            earlier, people, len(self.classes_), self._frames().freqs, electrodes, self.n_jobs
+            start, people, len(self.classes_), self._frames().freqs, electrodes, self.n_jobs
         )
 
     def _require_trials_to_centre(self, n_trials: int) -> None:
@@ -129,3 +191,22 @@ class CellClassifier(TrialClassifier):
 
     def __sklearn_tags__(self) -> Tags:
         return with_classifier_tags(super().__sklearn_tags__())
+
+
+def _joined(labelled: np.ndarray, unlabelled: np.ndarray) -> np.ndarray:
+    amplitude = typical_amplitude(labelled)
+    if amplitude and is_other_unit(gain := typical_amplitude(unlabelled) / amplitude):
+        raise ValueError(
+            f"The unlabelled trials have {gain:.0e} times the amplitude of the labelled ones. "
+            "Give both in the same unit: Epochs are in volts, MOABB's arrays in microvolts."
+        )
+    return np.concatenate([labelled, unlabelled])
+
+
+def _warn_of_missing(classes: list[Any]) -> None:
+    if classes:
+        warn(
+            f"The new person has no trial of {classes}, so centring on their trials shifts the "
+            "threshold. Add trials of every class, with labels or as unlabelled=.",
+            AssumptionWarning,
+        )

@@ -7,20 +7,24 @@ _SLOPE = 1.7  # makes up for how far the regression shrinks its scores
 _PRIOR_PRECISION = 8.0  # precision of a prior calibration's log slope and offsets
 
 
+def usual_slope(n_classes: int) -> float:
+    """It follows the number of classes, at which weak scores are changes of probability."""
+    return _SLOPE * n_classes
+
+
 def calibrate(
     scores: np.ndarray, targets: np.ndarray, prior: tuple[float, np.ndarray] | None = None
 ) -> tuple[float, np.ndarray]:
     """The slope and offsets (class,) that make the softmax of held-out ``scores`` probabilities.
 
-    A log-normal prior keeps the slope positive and finite. Its centre follows the number of
-    classes, the slope at which weak scores are themselves changes of probability. A ``prior``
-    slope and offsets are held to more firmly.
+    A log-normal prior keeps the slope positive and finite. A ``prior`` slope and offsets are held
+    to more firmly than the usual ones.
     """
     n_classes = targets.shape[1]
     # Platt's targets: n trials of a class vouch for no more than (n + 1) / (n + classes).
     class_sizes = (targets @ targets.sum(axis=0))[:, None]
     targets = (class_sizes * targets + 1) / (class_sizes + n_classes)
-    slope, offsets = prior or (_SLOPE * n_classes, np.log(targets.mean(axis=0)))
+    slope, offsets = prior or (usual_slope(n_classes), np.log(targets.mean(axis=0)))
     centre = np.r_[np.log(slope), offsets]
     precision = np.full(len(centre), _PRIOR_PRECISION) if prior else np.eye(len(centre))[0]
 

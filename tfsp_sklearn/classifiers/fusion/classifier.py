@@ -1,12 +1,13 @@
 """The fusion estimator."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.base import CellClassifier, model_attribute
-from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
+from tfsp_sklearn.classifiers.fusion.calibration import usual_slope
+from tfsp_sklearn.classifiers.fusion.learning import Model
 from tfsp_sklearn.classifiers.fusion.views import View
 
 
@@ -30,9 +31,9 @@ class TFSPFusionClassifier(CellClassifier):
     n_jobs : int, optional
         Threads.
     sfreq, ch_names, tmin : optional
-        Rate in hertz, channel names and start in seconds of a bare array. Names are not needed,
-        but 10-05 names help: they tell the prior which channels are near C3, Cz and C4, and which
-        mirror each other.
+        Rate in hertz, channel names and start in seconds of a bare array. 10-05 names tell the
+        prior which channels are near C3, Cz and C4, and which mirror each other; without names
+        ``fit`` warns.
 
     Attributes
     ----------
@@ -53,8 +54,8 @@ class TFSPFusionClassifier(CellClassifier):
         and then the imaginary coherencies, in the order of ``numpy.triu_indices``.
     intercept_ : ndarray of shape (class,)
         Logits of the mean trial.
-    model_ : dict
-        What those are read from, with the constants of the whitening.
+    shared_, model_ : dict
+        The weights and statistics after ``fit``, and after the latest ``adapt``.
 
     Examples
     --------
@@ -86,38 +87,25 @@ class TFSPFusionClassifier(CellClassifier):
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
         self._lay_out_cells(data, self.band)
-        self.model_ = self._learn(None, [(self._spectra(data), codes)])
-
-    def adapt(self, X: Any) -> Self:
-        """Move to a new day's recording: re-estimate the whitening and the mean from ``X``.
-
-        The weights stay. No other method changes the classifier, and a second call replaces
-        the first. For ``make_decoder("fusion")``, call ``decoder[-1].adapt(X)``.
-
-        Parameters
-        ----------
-        X : array of shape (trial, channel, time), Epochs or list of Epochs
-            Unlabelled trials with the classes in about their training proportions.
-        """
-        data = self._read(X, compare=False)
-        self._require_trials_to_centre(len(data))
-        self.model_ = recentred(self.model_, self._spectra(data), self.n_jobs)
-        self._remember_signal(data)
-        return self
+        self.model_ = self.shared_ = self._learn(None, [(self._spectra(data), codes)])
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
-        """Format 1 kept the arrays as attributes, and whitened with a larger ridge and no blur."""
-        if version >= 2:
-            return
-        state["n_jobs"] = None
-        if "coef_" not in state:
-            return
-        coef, whitening, mean = (state.pop(name) for name in ("coef_", "whitening_", "mean_"))
-        channels = np.arange(whitening.shape[1])
-        view = View(channels=channels, ridge=0.1, blur=np.eye(len(channels)), coef=coef)
-        state["model_"] = Model(
-            views=[view | View(whitening=whitening, mean=mean)],
-            intercept=state.pop("intercept_"),
-            slope=np.nan,  # not kept, and only further learning would need it
-            relevance=state.pop("relevance_"),
-        )
+        if version < 2:
+            state["n_jobs"] = None
+        if "coef_" in state:
+            state["model_"] = _model_of_format_1(state)
+        if "model_" in state:
+            state["shared_"] = state["model_"]
+
+
+def _model_of_format_1(state: dict[str, Any]) -> Model:
+    """Format 1 kept the arrays as attributes, and whitened with a larger ridge and no blur."""
+    coef, whitening, mean = (state.pop(name) for name in ("coef_", "whitening_", "mean_"))
+    channels = np.arange(whitening.shape[1])
+    view = View(channels=channels, ridge=0.1, blur=np.eye(len(channels)), coef=coef)
+    return Model(
+        views=[view | View(whitening=whitening, mean=mean)],
+        intercept=state.pop("intercept_"),
+        slope=usual_slope(len(coef)),  # not kept, and only further learning needs it
+        relevance=state.pop("relevance_"),
+    )

@@ -1,14 +1,14 @@
-"""One Bayesian step: from earlier weights, or none, and some people's trials to new weights."""
+"""One Bayesian step: from a prior mean, or none, and some people's trials to new weights."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.calibration import calibrate
 from tfsp_sklearn.classifiers.fusion.cells import FRAMES_PER_WINDOW, feature_layout
 from tfsp_sklearn.classifiers.fusion.geometry import midpoints
-from tfsp_sklearn.classifiers.fusion.prior import make_prior
+from tfsp_sklearn.classifiers.fusion.prior import Prior, make_prior
 from tfsp_sklearn.classifiers.fusion.regression import regress
 from tfsp_sklearn.classifiers.fusion.views import View, centre, new_view
 from tfsp_sklearn.core.arithmetic import divide_or_zero
@@ -20,7 +20,7 @@ Person = tuple[np.ndarray, np.ndarray]
 
 
 class Model(TypedDict):
-    """The logits are the ``intercept`` plus the evidence of the ``views``."""
+    """The logits are the ``intercept`` plus those of the ``views``."""
 
     views: list[View]
     intercept: np.ndarray  # (class,)
@@ -46,7 +46,7 @@ def recentred(model: Model, spectra: np.ndarray, n_jobs: int | None = None) -> M
 
 
 def learn(
-    earlier: Model | None,
+    start: Model | None,
     people: Sequence[Person],
     n_classes: int,
     freqs: np.ndarray,
@@ -55,51 +55,28 @@ def learn(
 ) -> Model:
     """The posterior, centred on the last of the ``people``, whose channels have the ``electrodes``.
 
-    The labels add weights on all channels, and rescale the ``earlier`` ones.
+    The labels add weights on all channels, and rescale those of ``start``, the prior mean.
     """
-    views = _views_to_learn(earlier, electrodes)
-    sizes = [len(codes) for _, codes in people]
-    codes = np.concatenate([codes for _, codes in people])
-    cells = (len(freqs), people[0][0].shape[-1] // FRAMES_PER_WINDOW)
+    n_windows = people[0][0].shape[-1] // FRAMES_PER_WINDOW
     # More classes differ in both parities, and favouring one would lose some of the classes.
-    prior = make_prior(freqs, cells[1], midpoints(electrodes), mirrored=n_classes == 2)
-    width = prior.width + bool(earlier) * len(prior.atoms) * n_classes
-    rows = allocate((len(codes), width), "Use fewer channels, or fewer or shorter trials.")
-    scores = np.zeros((len(codes), *cells, n_classes))  # of the earlier weights
-    targets, class_sums = np.eye(n_classes)[codes], [np.zeros(1)] * len(views)
-
-    for (spectra, _), stop, size in zip(people, np.cumsum(sizes), sizes, strict=True):
-        own = slice(stop - size, stop)
-        targets[own] -= targets[own].mean(axis=0)  # each person has an intercept of their own
-        for index, view in enumerate(views):
-            views[index], features = centre(view, spectra, n_jobs)
-            features = features[:size]
-            features -= views[index]["mean"]
-            class_sums[index] = class_sums[index] + np.tensordot(targets[own].T, features, axes=1)
-            if "coef" in view:
-                scores[own] += np.einsum("tbwf,cbwf->tbwc", features, view["coef"])
-        out, row_bytes = rows[own, : prior.width], 4 * features[0].nbytes
-        map_blocks(prior.project, features, out, n_jobs=n_jobs, row_bytes=row_bytes)
-    if earlier:
-        by_atom = prior.atoms @ scores.reshape(len(rows), -1, n_classes)
-        rows[:, prior.width :] = by_atom.reshape(len(rows), -1)
-
-    expected = scores.sum(axis=(1, 2))
-    apart = np.repeat(np.arange(len(sizes)), sizes) if sizes[1:] else np.arange(len(codes))
+    prior = make_prior(freqs, n_windows, midpoints(electrodes), mirrored=n_classes == 2)
+    codes = np.concatenate([codes for _, codes in people])
+    design = _design(_views_to_learn(start, electrodes), people, prior, n_classes, n_jobs)
     weights, held_out = regress(
-        rows, prior.groups, prior.hyperprior(rows), targets - expected, codes, apart, n_jobs
+        design.rows,
+        prior.groups,
+        prior.hyperprior(design.rows),
+        design.targets - design.expected,
+        codes,
+        _held_out_together(people),
+        n_jobs,
     )
-    calibration = (earlier["slope"], earlier["intercept"]) if earlier else None
-    slope, intercept = calibrate(expected + held_out, np.eye(n_classes)[codes], calibration)
-
-    added, gains = (each.reshape(n_classes, *cells, -1) for each in prior.weights(weights))
-    shares = []
-    for view, sums in zip(views, class_sums, strict=True):
-        coef = view.get("coef", np.zeros(1))
-        if "coef" in view:
-            coef = coef + np.einsum("cbwk,kbwf->cbwf", gains, coef)
-        view["coef"] = slope * (coef + added if view is views[-1] else coef)
-        shares.append((view["coef"] * sums).sum(axis=0))
+    calibration = (start["slope"], start["intercept"]) if start else None
+    slope, intercept = calibrate(design.expected + held_out, np.eye(n_classes)[codes], calibration)
+    views = _reweighted(design.views, *prior.weights(weights), slope)
+    shares = [
+        (view["coef"] * sums).sum(axis=0) for view, sums in zip(views, design.sums, strict=True)
+    ]
     return Model(
         views=views,
         intercept=intercept,
@@ -108,11 +85,69 @@ def learn(
     )
 
 
-def _views_to_learn(earlier: Model | None, electrodes: np.ndarray) -> list[View]:
-    """The earlier views, with weights in the regression's unit; the last view has all channels."""
+def _views_to_learn(start: Model | None, electrodes: np.ndarray) -> list[View]:
+    """The views of ``start``, with weights in the regression's unit; the last has all channels."""
     views = []
-    if earlier:
-        views = [view | View(coef=view["coef"] / earlier["slope"]) for view in earlier["views"]]
+    if start:
+        views = [view | View(coef=view["coef"] / start["slope"]) for view in start["views"]]
     if not views or len(views[-1]["channels"]) < len(electrodes):
         views.append(new_view(electrodes, np.arange(len(electrodes))))
     return views
+
+
+class _Design(NamedTuple):
+    """The labelled trials as a regression problem."""
+
+    views: list[View]  # centred on the last person
+    rows: np.ndarray  # (trial, column), as ``Prior`` lays them out
+    targets: np.ndarray  # (trial, class), the class indicators less each person's mean
+    expected: np.ndarray  # (trial, class), by the prior mean
+    sums: list[np.ndarray]  # (class, band, window, feature), each view's features times targets
+
+
+def _design(
+    views: list[View], people: Sequence[Person], prior: Prior, n_classes: int, n_jobs: int | None
+) -> _Design:
+    indicators = [np.eye(n_classes)[codes] for _, codes in people]
+    targets = np.concatenate([own - own.mean(axis=0) for own in indicators])
+    n_scores = len(prior.atoms) * n_classes if "coef" in views[0] else 0
+    shape = (len(targets), prior.width + n_scores)
+    rows = allocate(shape, "Use fewer channels, or fewer or shorter trials.")
+    scores = np.zeros((len(rows), prior.atoms.shape[1], n_classes))  # of each cell
+    centred, sums, stop = list(views), [np.zeros(1)] * len(views), 0
+    for spectra, codes in people:
+        own, stop = slice(stop, stop + len(codes)), stop + len(codes)
+        for index, view in enumerate(views):
+            centred[index], features = centre(view, spectra, n_jobs)
+            features = features[: len(codes)]
+            features -= centred[index]["mean"]
+            sums[index] = sums[index] + np.tensordot(targets[own].T, features, axes=1)
+            if "coef" in view:
+                by_cell = np.einsum("tbwf,cbwf->tbwc", features, view["coef"])
+                scores[own] += by_cell.reshape(len(codes), -1, n_classes)
+        out, row_bytes = rows[own, : prior.width], 4 * features[0].nbytes
+        map_blocks(prior.project, features, out, n_jobs=n_jobs, row_bytes=row_bytes)
+    if n_scores:
+        rows[:, prior.width :] = (prior.atoms @ scores).reshape(len(rows), -1)
+    return _Design(centred, rows, targets, scores.sum(axis=1), sums)
+
+
+def _held_out_together(people: Sequence[Person]) -> np.ndarray:
+    """A number for each trial: its person's, or its own if there is only one person."""
+    sizes = [len(codes) for _, codes in people]
+    return np.repeat(np.arange(len(sizes)), sizes) if len(sizes) > 1 else np.arange(sizes[0])
+
+
+def _reweighted(
+    views: list[View], added: np.ndarray, gains: np.ndarray, slope: float
+) -> list[View]:
+    """The views, in logits: ``gains`` rescale their weights, and the last gets those ``added``."""
+    cells = (len(added), *views[-1]["mean"].shape[:2], -1)
+    coefs = [
+        view["coef"] + np.einsum("cbwk,kbwf->cbwf", gains.reshape(cells), view["coef"])
+        if "coef" in view
+        else np.zeros(1)
+        for view in views
+    ]
+    coefs[-1] = coefs[-1] + added.reshape(cells)
+    return [view | View(coef=slope * coef) for view, coef in zip(views, coefs, strict=True)]

@@ -27,8 +27,8 @@ _KINDS = np.array([-1.5, -1.8, -2.8, -2.3])
 _OPPOSED = 2.0  # of features that change sign with the hemispheres; minus that of those that don't
 _STEADY = 0.7  # of an atom that lasts the whole trial
 _FAST = 0.4  # of atoms above _BETA, where the rhythms are weaker than the tilt expects
-_SCORES = np.array([0.5, 0.3])  # of the gain on earlier weights: on all, and on one atom's part
-# What is left, by parity, once earlier weights explain what people share. With more, a handful of
+_SCORES = np.array([0.5, 0.3])  # of the gain on the prior mean: on all, and on one atom's part
+# What is left, by parity, once the prior mean explains what people share. With more, a handful of
 # labels would spoil the population's weights.
 _UNSHARED = np.array([-3.0, -1.5, -1.0])
 _SPREAD, _PARITY_SPREAD, _SCORES_SPREAD = 0.7, 1.25, 1.0  # deviations of the log variances
@@ -52,8 +52,8 @@ def _atoms(size: int, count: int, reach: float) -> tuple[np.ndarray, np.ndarray]
 class Prior:
     """The terms, and a trial's *row*: its regressors for each.
 
-    A row holds (atom, pattern), with the patterns sorted by group. Where earlier weights are the
-    prior mean, it goes on with their scores (atom, class): how far a person follows those, in
+    A row holds (atom, pattern), with the patterns sorted by group. Where the prior mean is not
+    zero, it goes on with that mean's scores (atom, class): how far a person follows it, in
     all and in each band and stretch of time, is the first thing that labels can tell.
     """
 
@@ -125,7 +125,7 @@ def make_prior(
         centre=_KINDS[kind] - _OPPOSED * parity + _STEADY * (window == 0) + _FAST * fast[band],
         design=np.column_stack([_SPREAD * np.hstack(alike), _PARITY_SPREAD * parity]),
     )
-    partial = np.arange(len(bands) * len(windows)) > 0
+    is_bump = np.minimum(np.arange(len(bands) * len(windows)), 1)
     return Prior(
         atoms=np.kron(bands, windows),
         tilt=np.repeat(freqs[0] / freqs, n_windows),
@@ -134,7 +134,7 @@ def make_prior(
         kinds=groups[:, 0],
         of_patterns=of_patterns,
         unshared=_UNSHARED[parity + 1],
-        of_scores=Hyperprior(_SCORES[1 * partial], _SCORES_SPREAD * np.eye(2)[1 * partial]),
+        of_scores=Hyperprior(_SCORES[is_bump], _SCORES_SPREAD * np.eye(2)[is_bump]),
     )
 
 

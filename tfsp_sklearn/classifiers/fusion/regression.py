@@ -85,7 +85,7 @@ def regress(
     members = [by_class[start::n_batches] for start in range(min(n_batches, _MOST_BATCHES))]
     batches = map_threads(
         lambda trials: (term_kernels(groups(rows), trials), targets[trials]),
-        members if members[1:] else [slice(None)],
+        members if n_batches > 1 else [slice(None)],
         n_jobs,
     )
     variances = learn_variances(hyperprior, batches, n_jobs) / _NOISE_INFLATION

@@ -113,14 +113,14 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy. After ``fit(X)``, labels such as ``left_hand`` are matched to classes."""
         check_is_fitted(self)
-        labels = y if self.labelled_ else self.classes_[self._codes(y)]
+        labels = y if self.labelled_ else self.classes_[self._codes(y, X)]
         return super().score(X, labels, sample_weight)
 
-    def _codes(self, y: Any) -> np.ndarray:
+    def _codes(self, y: Any, X: Any) -> np.ndarray:
         if not self.labelled_:
             labels, codes = np.unique(read_labels(y), return_inverse=True)
             y = np.array(match_labels(labels.tolist(), _checked(self.classes)))[codes]
-        return super()._codes(y)
+        return super()._codes(y, X)
 
     def _centred(self, model: Model, spectra: np.ndarray) -> Model:
         model = super()._centred(model, spectra)
