@@ -6,9 +6,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.model_selection import GridSearchCV
 
-from tfsp_sklearn import Coords, TFSPPretrainedClassifier
+from tfsp_sklearn import Coords, TFSPPretrainedClassifier, make_decoder
 from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
 from tfsp_sklearn.classifiers.transfer.population import (
     MOTOR_STRIP,
@@ -19,9 +21,12 @@ from tfsp_sklearn.classifiers.transfer.population import (
     sensorimotor_channels,
     shipped_subjects,
 )
+from tfsp_sklearn.classifiers.transfer.pretrained import population_caution
 from tfsp_sklearn.datasets import load_physionet, make_motor_imagery
 
 POPULATION = load_population()
+#: The last release of that format learned it from simulated trials. Never write it anew.
+FORMAT_1 = Path(__file__).with_name("population-format-1.npz")
 
 
 def ends(names):
@@ -100,6 +105,43 @@ def test_other_cells_share_out_the_same_weight():
 def test_only_sensorimotor_channels_are_read(read, ignored):
     names = ignored.split() + read.split()
     assert [names[index] for index in sensorimotor_channels(ends(names))] == read.split()
+
+
+@pytest.mark.parametrize(
+    ("classes", "expected"),
+    [
+        (("left", "right"), [[0.89540507, 0.10459493], [0.01031956, 0.98968044]]),
+        (
+            ("left", "rest", "right"),
+            [[0.41956546, 0.50357453, 0.07686001], [0.0148333, 0.07578701, 0.90937969]],
+        ),
+    ],
+)
+def test_a_file_of_format_1_gives_the_scores_that_its_release_gave(classes, expected):
+    names = ("F3", "C3", "Cz", "C4", "P4")
+    X, _ = make_motor_imagery(14, ch_names=names, duration=2, cue=0, erd=0.9, random_state=0)
+    classifier = TFSPPretrainedClassifier(classes, population=FORMAT_1).fit(X[:12])
+    np.testing.assert_allclose(classifier.predict_proba(X[12:]), expected, atol=1e-6)
+
+
+class TestCaution:
+    CAP = Coords(160.0, tuple(POPULATION.electrodes.tolist()))
+
+    def test_files_name_the_subjects_whatever_wraps_the_classifier(self):
+        metadata = pd.DataFrame({"file": ["a/S007R04.edf", "S100R04.edf", "s009r08_raw.fif"]})
+        search = GridSearchCV(make_decoder("pretrained", repair=True), {})
+        for decoder in (TFSPPretrainedClassifier(), search):
+            assert "PhysioNet subjects 7, 9, so" in population_caution(decoder, metadata)
+        assert not population_caution(search, metadata[1:2], self.CAP)
+        assert not population_caution(make_decoder("fusion"), metadata)
+        assert not population_caution(TFSPPretrainedClassifier(population=FORMAT_1), metadata)
+
+    def test_without_files_the_cap_and_rate_give_physionet_away(self):
+        decoder, moabb = make_decoder("pretrained"), pd.DataFrame({"subject": [3, 100]})
+        assert "subject 3, so" in population_caution(decoder, moabb, self.CAP)
+        assert not population_caution(decoder, moabb[1:], self.CAP)
+        assert "look like PhysioNet's" in population_caution(decoder, None, self.CAP)
+        assert not population_caution(decoder, moabb, Coords(250.0, self.CAP.ch_names))
 
 
 def test_another_file_is_no_population(tmp_path):

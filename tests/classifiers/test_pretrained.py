@@ -20,8 +20,8 @@ from tfsp_sklearn import (
     TFSPPretrainedClassifier,
     make_decoder,
 )
+from tfsp_sklearn.classifiers.transfer.labels import match_labels
 from tfsp_sklearn.classifiers.transfer.population import MOTOR_STRIP
-from tfsp_sklearn.classifiers.transfer.pretrained import match_labels
 from tfsp_sklearn.core.electrodes import template_montage
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery
 

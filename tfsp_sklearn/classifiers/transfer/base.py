@@ -54,7 +54,7 @@ class AdaptingClassifier(CellClassifier):
         def fit_all(data: np.ndarray, y: Any) -> None:
             self._recentring_rate()  # checks follow
             names = np.zeros(len(data)) if subjects is None else subjects
-            self._fit_people(data, y, [*trials_by_subject(names, len(data)).values()])
+            self._fit_people(data, y, [*trials_by_subject(names, len(data)).values()], X)
             self.model_ = self.shared_
             if X_target_labeled is not None:
                 self.adapt(X_target_labeled, y_target_labeled, unlabelled=X_target_unlabeled)
@@ -69,7 +69,7 @@ class AdaptingClassifier(CellClassifier):
             raise
         return self
 
-    def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray]) -> None:
+    def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
         raise NotImplementedError
 
     def _pool(

@@ -66,7 +66,7 @@ class TFSPTransferClassifier(AdaptingClassifier):
         self.ch_names = ch_names
         self.tmin = tmin
 
-    def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray]) -> None:
+    def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
         self.classes_, codes = encode_labels(y)
         self._lay_out_cells(data, self.band)
         self.shared_ = self._pool(None, self._spectra(data), codes, people)

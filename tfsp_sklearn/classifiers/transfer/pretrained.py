@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,26 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
-from tfsp_sklearn.classifiers.fusion.learning import Model
+from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
+from tfsp_sklearn.classifiers.fusion.views import view_logits
 from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
+from tfsp_sklearn.classifiers.transfer.labels import (
+    checked_classes,
+    label_names,
+    match_labels,
+    named_class,
+    warn_if_reversed,
+)
 from tfsp_sklearn.classifiers.transfer.population import load_population, population_model
+from tfsp_sklearn.core.electrodes import usual_spelling
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
+from tfsp_sklearn.core.inputs import events_of
+from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
 
-KNOWN_CLASSES = ("left", "right", "rest")
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_PHYSIONET_FILE = re.compile(r"S(\d{3})R\d\d", re.IGNORECASE)
+_PHYSIONET_RATE = 160
 _SHORTEST = 0.2  # seconds of a trial that the population must cover
 _LONGEST_IMAGERY = 7.0  # seconds; a longer trial mostly begins with a pause
 _LEAST_VARIANCE = 1e-4  # of a channel's; less is rounding, and no signal of its own
@@ -38,8 +50,9 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
     ----------
     classes : sequence of str, default=("left", "right")
         Two or all three of "left", "right" and "rest", for imagery of that hand or of none.
-        Labels that name these, such as ``left_hand`` or ``Right``, are matched by name; other
-        labels, in sorted order, stand for ``classes``.
+        Labels that name these, such as ``left_hand`` or ``Right``, are matched by name, and codes
+        by the names of their events. A name of another task is refused. Other labels, in sorted
+        order, stand for ``classes``, with a warning if the trials contradict that.
     cue : float, optional
         When the imagery starts, on the trials' clock. By default 0, or the trials' start if that
         is over 1 s later, as in MOABB's Epochs.
@@ -96,19 +109,24 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         self.ch_names = ch_names
         self.tmin = tmin
 
-    def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray]) -> None:
-        classes = _checked(self.classes)
-        self.classes_, codes = (np.sort(classes), None) if y is None else encode_labels(y)
-        self.meanings_ = match_labels(self.classes_.tolist(), classes)
-        self.labelled_ = y is not None
-        self._require_trials_to_centre(len(data))
-        earlier = self._population_model(data)
-        if codes is not None:
-            self.shared_ = self._pool(earlier, self._spectra(data), codes, people)
+    def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
+        classes, self.labelled_ = checked_classes(self.classes), y is not None
+        if self.labelled_:
+            self.classes_, codes = encode_labels(y)
+            names = label_names(self.classes_, codes, events_of(X))
         elif len(people) > 1:
             raise ValueError("Without y, fit on one person's trials, and adapt to each other one.")
         else:
-            self.shared_ = self._centred(earlier, self._spectra(data))
+            self.classes_, names = np.sort(classes), sorted(classes)
+        self.meanings_ = match_labels(names, classes)
+        self._require_trials_to_centre(len(data))
+        prior, spectra = self._population_model(data), self._spectra(data)
+        if not self.labelled_:
+            self.shared_ = self._centred(prior, spectra)
+            return
+        if not all(map(named_class, names)):
+            warn_if_reversed(_logits(prior, spectra, people), codes, names, self.meanings_)
+        self.shared_ = self._pool(prior, spectra, codes, people)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy. After ``fit(X)``, labels such as ``left_hand`` are matched to classes."""
@@ -117,10 +135,19 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         return super().score(X, labels, sample_weight)
 
     def _codes(self, y: Any, X: Any) -> np.ndarray:
-        if not self.labelled_:
-            labels, codes = np.unique(read_labels(y), return_inverse=True)
-            y = np.array(match_labels(labels.tolist(), _checked(self.classes)))[codes]
-        return super()._codes(y, X)
+        if self.labelled_:
+            return super()._codes(y, X)
+        data = self._read(X, compare=False)
+        labels, codes = np.unique(read_labels(y), return_inverse=True)
+        if len(codes) != len(data):
+            raise ValueError(f"There are {len(data)} trials but {len(codes)} labels.")
+        names = label_names(labels, codes, events_of(X))
+        meanings = match_labels(names, checked_classes(self.classes))
+        columns = super()._codes(meanings, X)
+        if not all(map(named_class, names)):
+            logits = _logits(self.shared_, self._spectra(data), [np.arange(len(data))])
+            warn_if_reversed(logits[:, columns], codes, names, meanings)
+        return columns[codes]
 
     def _centred(self, model: Model, spectra: np.ndarray) -> Model:
         model = super()._centred(model, spectra)
@@ -181,13 +208,6 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         return tags
 
 
-def _checked(classes: Any) -> list[str]:
-    listed = np.atleast_1d(classes).tolist()
-    if len(listed) < 2 or len(set(listed) & set(KNOWN_CLASSES)) < len(listed):
-        raise ValueError(f"classes must be two or all three of {KNOWN_CLASSES}, got {classes!r}.")
-    return listed
-
-
 def _count_signals(scatter: np.ndarray) -> int:
     """The rank of a covariance, whatever the channels' gains."""
     deviations = np.sqrt(np.diag(scatter))
@@ -196,24 +216,41 @@ def _count_signals(scatter: np.ndarray) -> int:
     return int(np.sum(np.linalg.eigvalsh(correlation) > _LEAST_VARIANCE))
 
 
-def _named_class(label: Any) -> str | None:
-    words = {word.lower() for word in _WORD.findall(str(label))}
-    # As in lefthand and resting, but not in wrestle.
-    named = [name for name in KNOWN_CLASSES if any(word.startswith(name) for word in words)]
-    return named[0] if len(named) == 1 else None
+def _logits(model: Model, spectra: np.ndarray, people: list[np.ndarray]) -> np.ndarray:
+    """What the model makes of each person's trials without their labels."""
+    logits = np.empty((len(spectra), len(model["intercept"])))
+    for own in people:
+        logits[own] = view_logits(recentred(model, spectra[own])["views"], spectra[own])
+    return logits
 
 
-def match_labels(labels: list[Any], classes: list[str]) -> list[str]:
-    """The class that each of the sorted ``labels`` stands for."""
-    named = [_named_class(label) for label in labels]
-    free = [name for name in classes if name not in named]
-    unnamed, distinct = named.count(None), len(set(named) - {None})
-    if distinct + unnamed < len(labels) or (
-        unnamed and not len(labels) == len(classes) == distinct + len(free)
-    ):
-        raise ValueError(
-            f"The labels {labels} cannot be matched to the classes {classes}. The pretrained "
-            f"decoder takes two classes, or all three, of {', '.join(KNOWN_CLASSES)}: name the "
-            "labels so, or set classes. The decoders fusion and transfer take any."
-        )
-    return [name or free.pop(0) for name in named]
+def pretrained_step(decoder: Any) -> TFSPPretrainedClassifier | None:
+    """The pretrained classifier in a pipeline, search or other wrapper, if there is one."""
+    parts = decoder, *decoder.get_params().values()
+    return next((part for part in parts if isinstance(part, TFSPPretrainedClassifier)), None)
+
+
+def population_caution(decoder: Any, metadata: Any, coords: Coords | None = None) -> str:
+    """A sentence if the decoder's population was learned from these people; else nothing.
+
+    PhysioNet's recordings are known by the ``metadata``'s file names, or by their cap and rate.
+    """
+    if (step := pretrained_step(decoder)) is None:
+        return ""
+    population, origins = load_population(step.population), {} if metadata is None else metadata
+    found = (_PHYSIONET_FILE.search(Path(str(file)).name) for file in set(origins.get("file", ())))
+    numbers, source = {int(match[1]) for match in found if match}, population.subjects.tolist()
+    cap = coords.ch_names if coords and coords.sfreq == _PHYSIONET_RATE else None
+    if not numbers and set(map(usual_spelling, cap or ())) == set(population.electrodes):
+        numbers = {int(name) for name in set(origins.get("subject", ())) if str(name).isdecimal()}
+        if not numbers:
+            return (
+                "These look like PhysioNet's recordings. Its population was learned from "
+                f"{len(source)} of their subjects, whose scores are no test of it."
+            )
+    if not (known := sorted(numbers.intersection(source))):
+        return ""
+    return (
+        f"Its population was learned from PhysioNet subject{'s' * (len(known) > 1)} "
+        f"{', '.join(map(str, known))}, so this score is no test of it, and may flatter it."
+    )
