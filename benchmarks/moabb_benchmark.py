@@ -21,7 +21,7 @@ from moabb.paradigms import LeftRightImagery
 from peers import make_peers, paired_lead
 from tqdm import tqdm
 
-from tfsp_sklearn import list_decoders, make_decoder
+from tfsp_sklearn import labelled_paradigm, list_decoders, make_decoder
 
 PUBLIC = {dataset.__name__: dataset for dataset in (BNCI2014_001, BNCI2014_004, PhysionetMI)}
 HAND_RUNS = (4, 8, 12)
@@ -57,14 +57,10 @@ def one_by_one(name: str, subjects: Sequence[int] | None = None) -> Iterator[Bas
 
 
 def evaluate(dataset: BaseDataset, options: argparse.Namespace) -> pd.DataFrame:
-    """MOABB's results for the decoders and the peers, which all get the same bare arrays."""
-    paradigm = LeftRightImagery()
-    epochs, _, _ = paradigm.get_data(dataset, return_epochs=True)
-    sfreq = epochs.info["sfreq"]
-    pipelines = {
-        name: make_decoder(name, sfreq=sfreq, ch_names=epochs.ch_names, tmin=epochs.tmin)
-        for name in options.decoders
-    }
+    """MOABB's results for the decoders and the peers, which all get the same arrays."""
+    paradigm = labelled_paradigm(LeftRightImagery())
+    sfreq = paradigm.get_data(dataset)[0].sfreq  # for the peers' filter bank
+    pipelines = {name: make_decoder(name) for name in options.decoders}
     pipelines |= {name: make_peers(sfreq)[name] for name in options.peers}
     # MOABB's store of results does not notice a change of code.
     with tempfile.TemporaryDirectory() as store:

@@ -1,5 +1,6 @@
 """Time-frequency-spatial decoders for motor-imagery EEG, as scikit-learn estimators."""
 
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from types import FunctionType
@@ -18,6 +19,9 @@ def __getattr__(name: str) -> object:
             __getattr__(public)
         return import_module(f"{__name__}.{name}")
     value = _load(name)
+    globals().pop(name, None)  # the loader may keep it, and every look-up must come through here
+    if "moabb.benchmark" in sys.modules:  # a YAML file may be asking for the name
+        import_module(f"{__name__}.evaluation.paradigms").label_moabb_benchmark()
     if isinstance(value, FunctionType):
         value.__module__ = __name__  # saved files name it by this path, so its module can move
     return value

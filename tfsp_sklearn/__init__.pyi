@@ -27,6 +27,7 @@ from .evaluation.metrics import (
     mutual_information_scorer,
     steepness,
 )
+from .evaluation.paradigms import labelled_paradigm
 from .evaluation.scoring import confusion_matrix
 from .evaluation.splitters import LeaveFourOut
 from .features.band_power import BandPowerFeatures
@@ -99,6 +100,7 @@ __all__ = [
     "decision_course",
     "emd",
     "information_transfer_rate",
+    "labelled_paradigm",
     "list_decoders",
     "load_decoder",
     "make_decoder",

@@ -46,7 +46,7 @@ EVALUATIONS = [
 ]
 
 
-def fake(n_subjects=1, n_sessions=1, sfreq=128):
+def fake(n_subjects=1, n_sessions=1, sfreq=128, channels=CHANNELS, code="FakeDataset"):
     return FakeDataset(
         event_list=("left_hand", "right_hand"),
         n_subjects=n_subjects,
@@ -54,7 +54,8 @@ def fake(n_subjects=1, n_sessions=1, sfreq=128):
         n_runs=1,
         n_events=24,
         duration=80,
-        channels=CHANNELS,
+        channels=channels,
+        code=code,
         sfreq=sfreq,
         seed=0,
     )

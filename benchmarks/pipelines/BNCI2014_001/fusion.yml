@@ -1,4 +1,4 @@
-# For BNCI2014_001 only: MOABB hands a YAML pipeline bare arrays, so it states their axes.
+# For BNCI2014_001 only: data with other axes than those stated here are refused.
 name: fusion
 paradigms: [LeftRightImagery, MotorImagery]
 pipeline:

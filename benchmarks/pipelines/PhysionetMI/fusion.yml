@@ -1,5 +1,4 @@
-# For PhysionetMI only: MOABB hands a YAML pipeline bare arrays, so it states their axes.
-# Not for a subject recorded at another rate, such as subject 88 (128 Hz).
+# For PhysionetMI only: data with other axes than those stated here are refused.
 name: fusion
 paradigms: [LeftRightImagery, MotorImagery]
 pipeline:
