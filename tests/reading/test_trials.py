@@ -324,3 +324,10 @@ def test_one_real_recording_in_four_formats(data_dir, suffix):
     stored = np.fromfile(file.with_suffix(".eeg"), "<f4").reshape(-1, 8).T * 1e-7
     np.testing.assert_allclose(X[0], stored[:, :751], atol=1e-8)
     assert (X.ch_names[1], X.ch_names[-1], X.sfreq) == ("EEG-0", "EEG-C3", 250)
+
+
+def test_trials_know_their_class_where_the_label_is_a_number(tmp_path):
+    file = write(tmp_path / "a.fif")
+    assert read_trials(file, events=EVENTS, tmax=1)[0].events.tolist() == LABELS
+    X, y = read_trials(file, events={"T1": 1, "T2": 0}, tmax=1)
+    assert (y.tolist(), X.events.tolist()) == (list("1001"), ["T1", "T2", "T2", "T1"])

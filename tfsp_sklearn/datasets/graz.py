@@ -64,7 +64,8 @@ def load_graz(
         variables |= _read_variables(answers)
     trials, labels = zip(*(_take_part(variables, part, file) for part in parts), strict=True)
     data = np.concatenate(trials)[..., start:stop].astype(float, order="C")
-    return LabelledArray(data, Coords(_SFREQ, _CHANNELS, start / _SFREQ)), np.concatenate(labels)
+    y = np.concatenate(labels)
+    return LabelledArray(data, Coords(_SFREQ, _CHANNELS, start / _SFREQ), y), y
 
 
 def is_graz(path: Path) -> bool:

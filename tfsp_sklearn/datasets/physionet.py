@@ -76,7 +76,7 @@ def load_physionet(
         [read_part(file, Request(_EVENTS[run], tmin, tmax, band))[0] for run, file in files.items()]
     )
     names = tuple(map(usual_spelling, X.ch_names or ()))
-    X = LabelledArray(X, replace(X.coords, ch_names=names))
+    X = LabelledArray(X, replace(X.coords, ch_names=names), y)
     return (X, y, metadata) if return_metadata else (X, y)
 
 

@@ -125,7 +125,18 @@ def collect_trials(
     if for_training:
         warn_if_class_goes_with_file(metadata, y)
     metadata.attrs["reading"] = request.given()
-    return X, y, metadata
+    return LabelledArray(X, X.coords, _class_names(y, request.events or {})), y, metadata
+
+
+def _class_names(y: np.ndarray, events: dict[str, str]) -> list[str]:
+    """The labels, but for a number that stands for one event, as in ``{"left": 0}``: its name."""
+    labels = list(events.values())
+    names = {
+        label: event
+        for event, label in events.items()
+        if label.lstrip("-").isdecimal() and labels.count(label) == 1
+    }
+    return [names.get(label, label) for label in y]
 
 
 def find_files(paths: Paths, request: Request) -> list[Path]:
