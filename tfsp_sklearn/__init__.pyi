@@ -38,7 +38,9 @@ from .features.wavelet import WaveletFeatures
 from .online.course import decision_course
 from .online.cursor import cursor_gain, cursor_path
 from .online.early import EarlyDecision
+from .online.loop import LiveLoop
 from .online.lsl import run_lsl
+from .online.source import StreamHeader
 from .online.stream import StreamDecoder
 from .preprocessing.aligner import Aligner
 from .preprocessing.crop import Crop
@@ -77,10 +79,12 @@ __all__ = [
     "LPCFeatures",
     "LabelledArray",
     "LeaveFourOut",
+    "LiveLoop",
     "MorletScalogram",
     "ReadingWarning",
     "SignalWarning",
     "StreamDecoder",
+    "StreamHeader",
     "StreamWarning",
     "SurfaceLaplacian",
     "TFSPFusionClassifier",

@@ -5,33 +5,22 @@ import numpy as np
 import pytest
 
 from tests.online.rig import SIGNAL, Played, chunks, courses, cues_at, fitted
-from tfsp_sklearn import StreamDecoder
+from tfsp_sklearn import LiveLoop
 from tfsp_sklearn.cli.display import Display
-from tfsp_sklearn.online.cursor import LiveCursor
-from tfsp_sklearn.online.session import Session
-from tfsp_sklearn.online.timeline import Decision
 
 
 def watch(signal, markers):
-    stream = StreamDecoder(fitted(), sliding=markers is None)
-    session, cursor = (
-        Session(stream, Played(chunks(signal)), markers, duration=16),
-        LiveCursor(stream, 9),
-    )
-    display = Display(session, cursor)
-    with warnings.catch_warnings(action="ignore"), display.opened():
-        for events in session:
-            for event in events:
-                if isinstance(event, Decision):
-                    cursor.move(event)
-            display.update(events)
+    loop = LiveLoop(fitted(), Played(chunks(signal)), markers, gain=9, duration=16)
+    with warnings.catch_warnings(action="ignore"), Display("amp", None, "out") as display:
+        display.watch(loop)
+        loop.run(on_event=display.update)
 
 
 def test_a_line_for_each_trial(capsys):
     signal = SIGNAL.copy()
     signal[1, 800], signal[2, 1200:] = np.nan, 0
     watch(signal, cues_at([100, 700, 1300], "left"))
-    first, second, third, summary = capsys.readouterr().out.splitlines()
+    _, _, first, second, third, summary = capsys.readouterr().out.splitlines()
     score = courses([100])[1][0, -1]
     assert first.startswith(f"Trial 0, cue left: {'right' if score > 0 else 'left'} ({score:+.3f})")
     assert first.endswith("signal good")
@@ -42,7 +31,7 @@ def test_a_line_for_each_trial(capsys):
 
 def test_a_line_each_second_without_trials(capsys):
     watch(SIGNAL, None)
-    *lines, _ = capsys.readouterr().out.splitlines()
+    _, _, *lines, _ = capsys.readouterr().out.splitlines()
     assert np.diff([float(line.split()[0]) for line in lines]) == pytest.approx(1.15, abs=0.16)
 
 

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from tests.online.rig import LENGTH, SFREQ, SIGNAL, courses, fitted
 from tests.support import assert_same_scores
 from tfsp_sklearn import StreamDecoder, cursor_path, make_decoder, run_lsl
 from tfsp_sklearn.datasets import load_graz
-from tfsp_sklearn.online.inlet import Inlet
+from tfsp_sklearn.online.inlet import Inlet, opened
 
 FIRSTS = (100, 700, 1300)
 
@@ -226,8 +225,7 @@ def test_a_source_that_exits():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", SOURCE], **pipes) as source:
         source.stdout.readline()
-        with closing(Inlet("mortal", 2, signal=False)) as inlet:
-            inlet.wait()
+        with opened(inlet := Inlet("mortal", 2, signal=False)):
             source.stdin.close()
             with pytest.raises(ConnectionError, match="'mortal' has ended"):  # noqa: PT012
                 for _ in range(100 * PATIENCE):

@@ -1,14 +1,14 @@
 """An amplifier and a stimulus program that need no network."""
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
-from tfsp_sklearn import StreamDecoder, decision_course, make_decoder
+from tfsp_sklearn import LiveLoop, decision_course, make_decoder
 from tfsp_sklearn.datasets import make_motor_imagery
-from tfsp_sklearn.online.intake import Header
-from tfsp_sklearn.online.session import Session
-from tfsp_sklearn.online.timeline import Decision, Trial
+from tfsp_sklearn.online.events import Decision, Trial
+from tfsp_sklearn.online.source import StreamHeader
 
 NAMES = ("C3", "Cz", "C4")
 SFREQ, EPOCH, LENGTH = 128.0, 1000.0, 256
@@ -28,8 +28,8 @@ def fitted(name="fusion", n_classes=2, tmin=0.0):
 
 SIGNAL = np.hstack(training()[0][:8])
 STAMPS = EPOCH + np.arange(SIGNAL.shape[1]) / SFREQ
-EEG = Header("amp", 3, SFREQ, NAMES)
-TEXT = Header("cues", 1, is_text=True)
+EEG = StreamHeader("amp", 3, SFREQ, NAMES)
+TEXT = StreamHeader("cues", 1, is_text=True)
 
 
 def courses(firsts, decoder=None):
@@ -66,16 +66,21 @@ class Over(TimeoutError):
     """The amplifier has sent all it had."""
 
 
+def events_of(loop):
+    events = []
+    with suppress(Over):
+        loop.run(on_event=events.append)
+    return events
+
+
+def only(kind, events):
+    return [event for event in events if isinstance(event, kind)]
+
+
 def play(pulls, markers=None, decoder=None, **options):
     """The decisions, and the trials that ended."""
-    stream = StreamDecoder(decoder or fitted(), sliding=markers is None)
-    events = []
-    try:
-        for new in Session(stream, Played(pulls, Over()), markers, **options):
-            events += new
-    except Over:
-        pass
-    return [[event for event in events if isinstance(event, kind)] for kind in (Decision, Trial)]
+    events = events_of(LiveLoop(decoder or fitted(), Played(pulls, Over()), markers, **options))
+    return [only(Decision, events), only(Trial, events)]
 
 
 def scores_of(trials):

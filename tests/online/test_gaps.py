@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tfsp_sklearn.online.gaps import GapMarker
+from tfsp_sklearn.reading.stamps import fit_clock, is_sampled
 
 SFREQ, N = 250.0, 7500
 EVEN = 500 + np.arange(N) / SFREQ
@@ -79,3 +80,22 @@ def test_frequent_drops_do_not_pass_for_a_slow_clock():
     with pytest.warns(UserWarning, match="dropped 1 sample") as caught:
         passed(EVEN, 0, kept)
     assert len(caught) == N // 50
+
+
+@pytest.mark.parametrize("kind", STAMPS)
+def test_a_file_has_the_gaps_that_its_stream_had(kind):
+    kept = np.delete(np.arange(N), np.r_[400:460, 6500:6560])
+    stamps = STAMPS[kind](np.random.default_rng(0))
+    with pytest.warns(UserWarning, match="dropped"):
+        blanks = np.flatnonzero(np.isnan(passed(stamps, 0, kept)[0]))
+    assert fit_clock(stamps[kept]).edges[1:-1].tolist() == list(blanks - [0, 1]) == [400, 6440]
+
+
+@pytest.mark.parametrize("stated", [0, SFREQ])
+def test_the_stamps_tell_whether_markers_are_sampled(stated):
+    rng = np.random.default_rng(0)
+    assert all(is_sampled(make(rng), stated) for make in STAMPS.values())
+    assert is_sampled(np.r_[EVEN, EVEN + 600], stated)
+    assert not is_sampled(np.arange(40) * 4.0, stated)
+    assert not is_sampled(np.arange(40).repeat(2) * 4.0, stated)
+    assert not is_sampled(np.array([1.0, 5.0]), stated)

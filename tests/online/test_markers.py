@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tfsp_sklearn.online.intake import Header
 from tfsp_sklearn.online.markers import MarkerReader
+from tfsp_sklearn.online.source import StreamHeader
 
-SAMPLED, IRREGULAR = Header("cues", 1, 100.0), Header("cues", 1)
+SAMPLED, IRREGULAR = StreamHeader("cues", 1, 100.0), StreamHeader("cues", 1)
 
 
 def cues(header, values, at=None, size=1):
@@ -55,13 +55,13 @@ def test_zero_is_an_event_like_any_other_in_an_irregular_stream():
 
 
 def test_annotations_with_a_channel_each():
-    reader = MarkerReader(Header("cues", 2, ch_names=("T1", "T2"), kind="annotations"))
+    reader = MarkerReader(StreamHeader("cues", 2, ch_names=("T1", "T2"), kind="annotations"))
     markers = reader.push(np.array([[0, 4.1], [-1, 0]]), np.array([1.0, 9.0]), 0.0)
     assert [marker[:2] for marker in markers] == [(1.0, "T2"), (9.0, "T1")]
 
 
 def test_the_channel_is_chosen_or_asked_for():
-    header = Header("amp", 3, 100.0, ("C3", "C4", "AUX"), kind="EEG")
+    header = StreamHeader("amp", 3, 100.0, ("C3", "C4", "AUX"), kind="EEG")
     for channel in ("AUX", 2, "2"):
         assert MarkerReader(header, channel).push([[1, 2, 9]], np.zeros(1), 1.0)[0].text == "9"
     for channel in (None, "STI", 3):

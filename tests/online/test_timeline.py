@@ -4,7 +4,8 @@ import pytest
 from tests.support import assert_same_scores
 from tfsp_sklearn import StreamDecoder, decision_course, make_decoder
 from tfsp_sklearn.datasets import make_motor_imagery
-from tfsp_sklearn.online.timeline import Decision, Timeline
+from tfsp_sklearn.online.events import Decision
+from tfsp_sklearn.online.timeline import Timeline
 
 SFREQ, EPOCH = 100.0, 1000.0
 NAMES = ("C3", "Cz", "C4")

@@ -7,8 +7,8 @@ import numpy as np
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.online.chain import fitted_steps
 from tfsp_sklearn.online.course import decision_course
+from tfsp_sklearn.online.events import Decision
 from tfsp_sklearn.online.stream import StreamDecoder
-from tfsp_sklearn.online.timeline import Decision
 
 HALF_SCREEN = 0.5
 _STRICTLY_UNDER = 0.999
@@ -114,7 +114,7 @@ class LiveCursor:
 
     def __init__(self, stream: StreamDecoder, gain: float) -> None:
         _check_two(stream.classes)
-        self._gain, self._sliding = gain, stream.sliding
+        self.gain, self._sliding = gain, stream.sliding
         self._moving_times = stream.times[_moves(stream.times, _PAPER_STEPS, None)[1]]
         self._trial, self._beat = 0, -1
         self.height = 0.0
@@ -130,7 +130,7 @@ class LiveCursor:
             return []
         if decision.trial > self._trial:
             self._trial, self.height = decision.trial, 0.0
-        path = self.height + self._gain * decision.scores * np.arange(1, n_moves + 1)
+        path = self.height + self.gain * decision.scores * np.arange(1, n_moves + 1)
         heights = np.clip(path, -HALF_SCREEN, HALF_SCREEN).tolist()
         self.height = heights[-1]
         return heights

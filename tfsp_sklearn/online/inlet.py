@@ -1,15 +1,16 @@
 """Finding a Lab Streaming Layer stream, and finding it again when it has been away."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tfsp_sklearn.core.exceptions import StreamWarning, warn
-from tfsp_sklearn.online.intake import Header
+from tfsp_sklearn.online.source import StreamHeader
 
 _LOOK = 1.0  # seconds in which every stream on a network answers
 _SUSPICIOUS_SILENCE = 0.5  # seconds; liblsl does not always tell inlets of a deleted outlet
@@ -30,7 +31,7 @@ def import_lsl() -> ModuleType:
 
 class _Connection(NamedTuple):
     inlet: Any
-    header: Header
+    header: StreamHeader
     uid: str
     source_id: str
 
@@ -38,29 +39,23 @@ class _Connection(NamedTuple):
 class Inlet:
     """The stream whose name or source id is ``key``: a signal, or else markers.
 
-    It is sought in the background, so that no other stream waits for it. ``adjust`` may correct
-    what each connection says of itself.
+    It is sought in the background, so that no other stream waits for it.
     """
 
-    header: Header
-    _search: Future[_Connection | None] | None
+    header: StreamHeader
 
-    def __init__(
-        self,
-        key: str,
-        timeout: float,
-        *,
-        signal: bool,
-        adjust: Callable[[Header], Header] = lambda header: header,
-    ) -> None:
-        self._lsl, self._key, self._timeout = import_lsl(), key, timeout
-        self._signal, self._adjust = signal, adjust
+    def __init__(self, key: str, timeout: float, *, signal: bool) -> None:
+        self._key, self._timeout, self._signal = key, timeout, signal
+        self._search: Future[_Connection | None] | None = None
         self._pool = ThreadPoolExecutor(2)
         self._connection: _Connection | None = None
         self._in_sight: list[Any] = []
         self._refusal: Exception | None = None
         self._closed_by_source = False
-        self._heard = time.monotonic()
+
+    def seek(self) -> None:
+        """Begin to look for the stream."""
+        self._lsl, self._heard = import_lsl(), time.monotonic()
         self._start_search()
 
     def wait(self) -> None:
@@ -121,7 +116,7 @@ class Inlet:
                     f"{time.monotonic() - self._heard:.1f} s{other}. What it missed is lost.",
                     StreamWarning,
                 )
-            self._connection, self.header = found, self._adjust(found.header)
+            self._connection, self.header = found, found.header
             self._closed_by_source, self._heard = False, time.monotonic()
         elif self._searched_until - self._heard > self._timeout:
             raise self._failure()
@@ -188,6 +183,17 @@ class Inlet:
         return time.monotonic() - start < 0.9 * _LOOK
 
 
+@contextmanager
+def opened(*inlets: Inlet | None) -> Iterator[None]:
+    """Open the inlets side by side, and close them afterwards."""
+    with ExitStack() as stack:
+        for inlet in filter(None, inlets):
+            stack.enter_context(closing(inlet)).seek()
+        for inlet in filter(None, inlets):
+            inlet.wait()
+        yield
+
+
 def _is_signal(info: Any) -> bool:
     return bool(info.sfreq) and info.dtype != "string" and info.stype.lower() != "markers"
 
@@ -203,14 +209,14 @@ def _ambiguity(key: str, found: list[Any]) -> str:
     return f"More than one LSL stream answers to {key!r}: {'; '.join(choices)}. {cure}"
 
 
-def _header(info: Any) -> Header:
+def _header(info: Any) -> StreamHeader:
     def for_each_channel(values: list[str | None] | None) -> tuple[str, ...] | None:
         if values is None:
             return None
         padded = [*values, *[None] * info.n_channels][: info.n_channels]
         return tuple(value or "" for value in padded)
 
-    return Header(
+    return StreamHeader(
         info.name,
         info.n_channels,
         info.sfreq,

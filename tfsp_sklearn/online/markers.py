@@ -1,18 +1,20 @@
 """From the samples of a marker stream to events."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tfsp_sklearn.online.intake import Header
+from tfsp_sklearn.online.source import Source, StreamHeader
+from tfsp_sklearn.reading.events import matching
+from tfsp_sklearn.reading.stamps import is_sampled
+from tfsp_sklearn.reading.triggers import MARKER_NAME
 
 # Seconds within which a value that comes again is still the same pulse.
 _PULSE, _PULSE_IF_IRREGULAR = 0.25, 0.05
-_TRIGGER = re.compile(r"STI|TRIG|TRG|STATUS|MARK|EVENT", re.IGNORECASE)
 _AT_REST = ("0", "", "nan")
+_N_STAMPS, _MARKERS_NAMED = 100, 12
 
 
 class Marker(NamedTuple):
@@ -24,6 +26,42 @@ class Marker(NamedTuple):
 def marker_text(value: Any) -> str:
     """A stream may carry the code 7 as text, as an integer or as 7.0."""
     return value if isinstance(value, str) else f"{float(value) + 0.0:.15g}"
+
+
+class CueReader:
+    """The markers of ``source`` that are among ``cues``, each with its label."""
+
+    def __init__(
+        self, source: Source, cues: Any, channel: str | int | None, reading: Mapping[str, Any]
+    ) -> None:
+        self._source, self._channel, self._trained_channel = source, channel, reading.get("marker")
+        self._cues = [cues] if isinstance(cues, str | int) else cues
+        self._reader: MarkerReader | None = None
+        self.passed_over: dict[str, None] = {}
+
+    def pull(self, now: float) -> Iterator[tuple[float, str]]:
+        """The stamp and label of each new cue; ``now`` is the signal's time."""
+        samples, stamps = self._source.pull()
+        header, channel = self._source.header, self._channel
+        if self._reader is None or header is not self._reader.header:
+            if channel is None and self._trained_channel in (header.ch_names or ()):
+                channel = self._trained_channel
+            self._reader = MarkerReader(header, channel)
+        for marker in self._reader.push(samples, stamps, now):
+            if (label := self._label(marker)) is not None:
+                yield marker.stamp, label
+            elif not marker.at_rest and len(self.passed_over) < _MARKERS_NAMED:
+                self.passed_over[marker.text] = None
+
+    def _label(self, marker: Marker) -> str | None:
+        if self._cues is None:
+            return None if marker.at_rest else marker.text
+        if not isinstance(self._cues, Mapping):
+            return marker.text if marker.text in map(marker_text, self._cues) else None
+        # As in a recording, where the fullest event has precedence.
+        meant = [cue for cue in self._cues if matching(marker_text(cue), [marker.text])]
+        fullest = max(meant, key=lambda cue: str(cue).count("/"), default=None)
+        return None if fullest is None else str(self._cues[fullest])
 
 
 @dataclass
@@ -41,8 +79,8 @@ class _Pulse:
 class MarkerReader:
     """Gives one marker for each edge, however many samples its value lasts."""
 
-    def __init__(self, header: Header, channel: str | int | None = None) -> None:
-        self.header, self._sampled = header, bool(header.sfreq)
+    def __init__(self, header: StreamHeader, channel: str | int | None = None) -> None:
+        self.header, self._stamps, self._sampled = header, np.empty(0), False
         # As mne-lsl's player sends annotations: a channel for each, and its duration as the value.
         one_hot = header.kind == "annotations" and not header.is_text and channel is None
         self._one_hot = header.ch_names if one_hot else None
@@ -53,6 +91,9 @@ class MarkerReader:
     def push(self, samples: Any, stamps: np.ndarray, now: float) -> list[Marker]:
         """The markers that ``samples`` (sample, channel) settle; ``now`` is the signal's time."""
         markers: list[Marker] = []
+        if len(stamps):
+            self._stamps = np.r_[self._stamps[-_N_STAMPS:], stamps]
+            self._sampled = is_sampled(self._stamps, self.header.sfreq)
         for sample, stamp in zip(samples, stamps.tolist(), strict=True):
             if self._one_hot:
                 markers += [Marker(stamp, self._one_hot[at]) for at in np.flatnonzero(sample)]
@@ -95,12 +136,16 @@ def _is_part(part: str, whole: str) -> bool:
     return part.isdecimal() and whole.isdecimal() and 0 < int(part) == int(part) & int(whole)
 
 
-def _marker_channel(header: Header, channel: str | int | None) -> int:
+def _marker_channel(header: StreamHeader, channel: str | int | None) -> int:
     names = header.ch_names or ()
     if channel is None:
         if not header.sfreq or header.is_text or header.n_channels == 1:
             return 0
-        triggers = [index for index, name in enumerate(names) if _TRIGGER.match(name)]
+        triggers = [
+            index
+            for index, name in enumerate(names)
+            if MARKER_NAME.match(name) or name.upper().startswith("TRG")
+        ]
         if len(triggers) == 1 or (not triggers and header.kind.lower() != "eeg"):
             return triggers[0] if triggers else 0
     elif channel in names:

@@ -4,6 +4,8 @@ import numpy as np
 
 from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.core.units import typical_amplitude
+from tfsp_sklearn.online.source import StreamHeader
+from tfsp_sklearn.reading.units import volts_per
 
 _MICRO = 1e-6
 _LARGEST_IN_VOLTS = 0.01  # training EEG of a wider range is taken to be in microvolts
@@ -11,36 +13,38 @@ _PLAUSIBLE_DECADES = 2.0
 _SAMPLE = 0.5  # seconds of signal by which the amplitude is judged
 
 
-class Scaler:
-    """Scales by ``scale`` or else by the stated unit, and checks the first signal's amplitude.
+def joined(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Chunks (channel, sample) and their stamps, end to end."""
+    chunks, stamps = zip(*parts, strict=True)
+    return np.hstack(chunks), np.hstack(stamps)
 
-    ``volts`` is what the stream states for each channel, and ``trained`` the typical amplitude of
-    the training trials. Either may be unknown.
+
+class Scaler:
+    """Scales the channels ``order`` by ``scale`` or else by their unit, and checks the amplitude.
+
+    ``trained`` is the typical amplitude of the training trials, if it is known.
     """
 
     def __init__(
-        self,
-        name: str,
-        sfreq: float,
-        *,
-        scale: float | None,
-        volts: np.ndarray | None,
-        trained: float | None,
+        self, header: StreamHeader, order: np.ndarray, scale: float | None, trained: float | None
     ) -> None:
-        self._name, self._given, self._trained = name, scale is not None, trained
-        self._stated = scale is None and volts is not None
+        volts = np.array(
+            [volts_per(header.units[at]) if header.units else None for at in order], float
+        )
+        self._name, self._given, self._trained = header.name, scale is not None, trained
+        self._stated = scale is None and not np.isnan(volts).any()
         self._factor: float | np.ndarray = scale or 1.0
-        if scale is None and volts is not None:
+        if self._stated:
             if trained:
                 self._factor = volts[:, None] / (_MICRO if trained > _LARGEST_IN_VOLTS else 1)
             elif (volts != 1).any():
                 warn(
-                    f"The stream {name!r} is not in volts, and the decoder has not kept the unit "
-                    f"of its training trials. Set scale (--scale): {volts[0]:g} if they were in "
-                    "volts, as Epochs are, or 1 if they were in the stream's unit.",
+                    f"The stream {self._name!r} is not in volts, and the decoder has not kept the "
+                    f"unit of its training trials. Set scale (--scale): {volts[0]:g} if they were "
+                    "in volts, as Epochs are, or 1 if they were in the stream's unit.",
                     StreamWarning,
                 )
-        self._n_needed, self._checked = _SAMPLE * sfreq, not trained
+        self._n_needed, self._checked = _SAMPLE * header.sfreq, not trained
         self._held: list[tuple[np.ndarray, np.ndarray]] = []
 
     def push(
@@ -49,7 +53,7 @@ class Scaler:
         """The scaled samples and their stamps; the first half second waits, unless ``flush``."""
         if not self._checked:
             self._held.append((chunk, stamps))
-            chunk, stamps = (np.hstack(parts) for parts in zip(*self._held, strict=True))
+            chunk, stamps = joined(self._held)
             if len(stamps) < self._n_needed and not flush:
                 return chunk[:, :0], stamps[:0]
             self._held = []

@@ -39,6 +39,8 @@ class StreamDecoder:
         The length of a trial.
     times : ndarray of shape (step,)
         When a trial's decisions fall, in seconds on its clock.
+    verdict_step : int
+        The index among them of the decision by which ``predict`` goes.
     amplitude : float or None
         The typical range of the training signals, if the decoder has kept it.
     health : HealthMonitor
@@ -96,6 +98,9 @@ class StreamDecoder:
         # This also has the compiled loops loaded before the first real chunk is waiting.
         noise = np.random.default_rng(0).normal(size=(1, *first.trial_shape_))
         self.times = Chain(self._steps, sliding=False).push(noise)[0]
+        # Some classifiers are at their best before the trial ends, and predict by that step.
+        best = None if hasattr(decoder, "decide") else getattr(self._steps[-1], "interval_", None)
+        self.verdict_step = int(np.sum(self.times <= best[1] + 1e-9)) - 1 if best else -1
 
     @property
     def in_trial(self) -> bool:

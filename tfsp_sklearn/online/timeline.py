@@ -8,7 +8,8 @@ import math
 import time
 from bisect import insort
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from heapq import merge
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,6 +18,7 @@ import numpy as np
 
 from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.core.streaming import History
+from tfsp_sklearn.online.events import Decision, Trial
 from tfsp_sklearn.online.stream import StreamDecoder
 
 _LATEST_CUE = 5.0  # seconds by which a cue may trail the signal that it marks
@@ -26,22 +28,14 @@ _FAR_AHEAD = 200.0  # seconds; not even a replay announces its next cue so early
 _ONE_CLOCK = "Check that cues and signal are stamped by the same clock, LSL's local_clock()."
 
 
-class Decision(NamedTuple):
-    stamp: float  # of the newest sample behind it
-    time: float
-    scores: np.ndarray
-    trial: int  # counted from 0
+@dataclass(eq=False)
+class _Feed:
+    """A trial under way."""
 
-
-@dataclass
-class Trial:
-    number: int
-    label: str
+    trial: Trial
     stream: StreamDecoder
     first: int  # as the count of samples before it
     n_fed: int = 0
-    decisions: list[Decision] = field(default_factory=list)
-    lost: bool = False
 
 
 class _Cue(NamedTuple):
@@ -60,8 +54,8 @@ class Timeline:
         self._signals, self._stamps = History(self._reach), History(self._reach)
         self._arrivals: deque[tuple[float, int]] = deque()  # wall clock, and samples before then
         self._cues: list[_Cue] = []
-        self._trials: list[Trial] = []
-        self._stretch: Trial | None = None  # the finite samples since the last that was not
+        self._feeds: list[_Feed] = []
+        self._stretch: _Feed | None = None  # the finite samples since the last that was not
         self._latest_first: int | None = None
         self._told_of_clock = False
         self.n_started = 0
@@ -70,12 +64,12 @@ class Timeline:
     @property
     def finished(self) -> bool:
         """Whether the last of ``n_trials`` has ended."""
-        return self.n_started >= self._n_wanted and not self._trials
+        return self.n_started >= self._n_wanted and not self._feeds
 
     @property
     def busy(self) -> bool:
         """Whether a trial is under way, or its cue has come."""
-        return bool(self._trials or (self._cues and not self._told_of_clock))
+        return bool(self._feeds or (self._cues and not self._told_of_clock))
 
     def cue(self, stamp: float, label: str = "") -> None:
         """Note a cue, which is 0 on the decoder's clock."""
@@ -83,30 +77,35 @@ class Timeline:
             self._cues, _Cue(stamp, label, time.monotonic() if self.now > -math.inf else math.inf)
         )
 
-    def push(self, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision | Trial]:
-        """The decisions that ``chunk`` (channel, sample) completes, then the trials it ends."""
+    def abandon(self) -> None:
+        """Forget the cues that wait, and lose the trials under way."""
+        self._cues = []
+        for feed in self._feeds:
+            feed.trial.lost = True
+
+    def push(self, chunk: np.ndarray, stamps: np.ndarray) -> Iterator[Decision | Trial]:
+        """The decisions that ``chunk`` (channel, sample) completes, and the trials that it ends."""
         if len(stamps):
             self._signals.length = self._stamps.length = self._n_to_keep(len(stamps))
         signals, kept = self._signals.extend(chunk), self._stamps.extend(stamps)
         if not len(kept):
-            return []
+            return
         self.now, n_forgotten = kept[-1], self._stamps.n_seen - len(kept)
-        decisions = self._follow(chunk, stamps)
-        self._start_trials(kept, n_forgotten)
+        yield from self._follow(chunk, stamps)
+        for cue, first in self._due_cues(kept):
+            # A trial inherits from all signal before it and none after, whatever the chunks.
+            yield from self._advance(signals[:, :first], kept, n_forgotten)
+            if (first := n_forgotten + first) != self._latest_first:  # one sample, one cue
+                trial = Trial(self.n_started, cue.label, cue.stamp)
+                self._feeds.append(_Feed(trial, self.stream.fork(), first))
+                self._latest_first, self.n_started = first, self.n_started + 1
         self._check_clock()
-        courses = []
-        for trial in self._trials:
-            unfed = slice(trial.first + trial.n_fed - n_forgotten, None)
-            courses.append(self._advance(trial, signals[:, unfed], kept[unfed]))
-        decisions += merge(*courses, key=lambda decision: decision.stamp)
-        ended = [trial for trial in self._trials if trial.lost or not trial.stream.in_trial]
-        self._trials = [trial for trial in self._trials if trial.stream.in_trial and not trial.lost]
-        return [*decisions, *ended]
+        yield from self._advance(signals, kept, n_forgotten)
 
     def close(self) -> None:
         """Say what the session's end has cut short."""
-        for trial in self._trials:
-            warn(f"The session ended before trial {trial.number} did.", StreamWarning)
+        for feed in self._feeds:
+            warn(f"The session ended before trial {feed.trial.number} did.", StreamWarning)
         if self._cues and not self.n_started and self._lead(self._cues[0]) > _EARLIEST_CUE:
             self._tell_of_clock(self._cues[0])
 
@@ -124,7 +123,7 @@ class Timeline:
         edges = [0, *np.flatnonzero(np.diff(finite)) + 1, len(finite)] if len(finite) else []
         for start, stop in pairwise(edges):
             if finite[start]:
-                self._stretch = self._stretch or Trial(0, "", self.stream, 0)
+                self._stretch = self._stretch or _Feed(Trial(0, "", 0.0), self.stream, 0)
                 decisions += self._feed(self._stretch, chunk[:, start:stop], stamps[start:stop])
             elif self._stretch:
                 self._stretch = None
@@ -137,13 +136,14 @@ class Timeline:
                     )
         return decisions
 
-    def _start_trials(self, stamps: np.ndarray, n_forgotten: int) -> None:
+    def _due_cues(self, stamps: np.ndarray) -> Iterator[tuple[_Cue, int]]:
+        """The cues whose trials have begun, each with the index of its first sample."""
         half_sample = 0.5 / self.stream.sfreq
         while self._cues and self.n_started < self._n_wanted:
             start = self._cues[0].stamp + self._tmin
             if start - half_sample > stamps[-1]:
                 return
-            label = self._cues.pop(0).label
+            cue = self._cues.pop(0)
             if start + half_sample < stamps[0]:
                 warn(
                     f"A trial was skipped: it began {stamps[0] - start:.3g} s before the oldest "
@@ -153,33 +153,44 @@ class Timeline:
                 continue
             # From the end, since stamps may have stepped back.
             earlier = np.flatnonzero(stamps < start - half_sample)
-            first = n_forgotten + (int(earlier[-1]) + 1 if len(earlier) else 0)
-            if first != self._latest_first:  # two markers on one sample are one cue
-                self._trials.append(Trial(self.n_started, label, self.stream.fork(), first))
-                self._latest_first, self.n_started = first, self.n_started + 1
+            yield cue, int(earlier[-1]) + 1 if len(earlier) else 0
 
-    def _advance(self, trial: Trial, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
-        chunk = chunk[:, : self.stream.n_samples - trial.n_fed]
+    def _advance(
+        self, signals: np.ndarray, stamps: np.ndarray, n_forgotten: int
+    ) -> Iterator[Decision | Trial]:
+        courses = []
+        for feed in self._feeds:
+            start = feed.first - n_forgotten
+            unfed = slice(start + feed.n_fed, start + self.stream.n_samples)
+            if not feed.trial.lost:
+                courses.append(self._feed_trial(feed, signals[:, unfed], stamps[unfed]))
+        yield from merge(*courses, key=lambda decision: decision.stamp)
+        for feed in [feed for feed in self._feeds if feed.trial.lost or not feed.stream.in_trial]:
+            self._feeds.remove(feed)
+            if not (trial := feed.trial).lost:
+                trial.verdict = trial.decisions[self.stream.verdict_step]
+                trial.predicted = trial.verdict.choice(self.stream.classes)
+            yield trial
+
+    def _feed_trial(self, feed: _Feed, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
         spoiled = np.flatnonzero(~np.isfinite(chunk).all(axis=0))
-        decisions = self._feed(trial, chunk[:, : spoiled[0]] if len(spoiled) else chunk, stamps)
-        trial.decisions += decisions
+        decisions = self._feed(feed, chunk[:, : spoiled[0]] if len(spoiled) else chunk, stamps)
+        feed.trial.decisions += decisions
         if len(spoiled):
-            trial.lost = True
+            feed.trial.lost, fault = True, self._fault(chunk[:, spoiled[0]])
             warn(
-                f"Trial {trial.number} is lost: its signal has {self._fault(chunk[:, spoiled[0]])} "
-                f"at {self._tmin + trial.n_fed / self.stream.sfreq:.2f} s.",
+                f"Trial {feed.trial.number} is lost: its signal has {fault} at "
+                f"{self._tmin + feed.n_fed / self.stream.sfreq:.2f} s.",
                 StreamWarning,
             )
         return decisions
 
-    def _feed(self, trial: Trial, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
-        times, scores = trial.stream.push(chunk)
-        newest = np.rint((times - self._tmin) * self.stream.sfreq).astype(int) - trial.n_fed
-        trial.n_fed += chunk.shape[1]
-        return [
-            Decision(*step, trial.number)
-            for step in zip(stamps[newest], times, scores, strict=True)
-        ]
+    def _feed(self, feed: _Feed, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
+        times, scores = feed.stream.push(chunk)
+        newest = np.rint((times - self._tmin) * self.stream.sfreq).astype(int) - feed.n_fed
+        feed.n_fed += chunk.shape[1]
+        steps = zip(stamps[newest], times, scores, strict=True)
+        return [Decision(*step, feed.trial.number) for step in steps]
 
     def _fault(self, sample: np.ndarray) -> str:
         if np.isnan(sample).all():

@@ -24,7 +24,7 @@ from tfsp_sklearn.reading.recording import (
     numbered_names,
 )
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.stamps import fit_clock, mean_period
+from tfsp_sklearn.reading.stamps import fit_clock, is_sampled, mean_period
 from tfsp_sklearn.reading.text import cell_text
 from tfsp_sklearn.reading.triggers import code_marks
 
@@ -142,7 +142,7 @@ def _marks(name: str, stream: Stream, clock: Clock, marker: str | None) -> Marks
         is_marker or is_asked_for or (not rate and values.shape[1] == 1)
     ):
         return None
-    if _is_numeric(stream) and rate:  # a trigger line, sampled like a signal
+    if _is_numeric(stream) and is_sampled(stamps, rate):  # a trigger line
         if (steps := code_marks(name, values[:, 0].astype(float), rate)) is None:
             return None
         names, stamps = steps.names, stamps[steps.places.astype(int)]

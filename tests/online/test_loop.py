@@ -15,21 +15,24 @@ from tests.online.rig import (
     SIGNAL,
     STAMPS,
     TEXT,
+    Over,
     Played,
     chunks,
     courses,
     cues_at,
+    events_of,
     fitted,
+    only,
     play,
     scores_of,
     training,
 )
 from tests.support import assert_same_scores, relabel
-from tfsp_sklearn import Coords, EarlyDecision, StreamDecoder, cursor_path, make_decoder
+from tfsp_sklearn import EarlyDecision, LiveLoop, StreamDecoder, cursor_path, make_decoder
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.online.cursor import LiveCursor
-from tfsp_sklearn.online.intake import Header
-from tfsp_sklearn.online.warmup import warm_up
+from tfsp_sklearn.online.events import Move, Samples, Started, Trial, WarmUp
+from tfsp_sklearn.online.source import StreamHeader
 
 FIRSTS = (100, 700, 1300)
 
@@ -45,10 +48,10 @@ def in_unit(*units):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        (Header("amp", 3, 250.0), "250 Hz.*128 Hz"),
-        (Header("amp", 3), "regular rate"),
-        (Header("amp", 3, SFREQ, ("C3", "Cz", "O2")), "C4"),
-        (Header("amp", 4, SFREQ), "4 channels and the decoder 3"),
+        (StreamHeader("amp", 3, 250.0), "250 Hz.*128 Hz"),
+        (StreamHeader("amp", 3), "regular rate"),
+        (StreamHeader("amp", 3, SFREQ, ("C3", "Cz", "O2")), "C4"),
+        (StreamHeader("amp", 4, SFREQ), "4 channels and the decoder 3"),
     ],
 )
 def test_a_stream_that_does_not_fit(header, message):
@@ -162,7 +165,7 @@ class TestBrokenSignal:
         )
 
     def test_an_amplifier_that_is_back_may_differ_and_is_not_spliced(self):
-        other = Header("amp", 3, SFREQ, ("C4", "Cz", "C3"), ("uV",) * 3)
+        other = StreamHeader("amp", 3, SFREQ, ("C4", "Cz", "C3"), ("uV",) * 3)
         pulls = chunks(stamps=STAMPS[:800]) + chunks(1e6 * SIGNAL[::-1, 800:], STAMPS[800:], other)
         with pytest.warns(UserWarning, match="Trial 1 is lost"):
             assert_decides(play(pulls, cues_at(FIRSTS))[1], [100, 1300])
@@ -203,7 +206,7 @@ class TestCues:
 
     def test_markers_that_are_never_cues(self):
         with pytest.warns(UserWarning, match=r"No trial started.*\['go'\]"):
-            play(chunks(), cues_at(FIRSTS), label={"left": "left"}.get)
+            play(chunks(), cues_at(FIRSTS), cues="left")
 
     def test_a_trial_that_the_end_cuts_short(self):
         with pytest.warns(UserWarning, match="ended before trial 1 did"):
@@ -218,7 +221,7 @@ class TestCues:
     def test_a_trigger_channel_of_the_amplifier(self):
         trigger = np.zeros(len(STAMPS))
         trigger[np.add.outer(FIRSTS, range(6))] = 5
-        header = Header("amp", 4, SFREQ, (*EEG.ch_names, "TRIGGER"), kind="EEG")
+        header = StreamHeader("amp", 4, SFREQ, (*EEG.ch_names, "TRIGGER"), kind="EEG")
         pulls = chunks(np.vstack([SIGNAL, trigger]), header=header)
         assert_decides(play(pulls, Played(pulls))[1], FIRSTS)
 
@@ -243,13 +246,63 @@ class TestOtherDecoders:
         assert_same_scores(live, np.array(expected))
         assert not np.allclose(live[1:], courses(FIRSTS, decoder)[1][1:])
 
-    def test_a_warm_up_avoids_nan(self):
-        X, span = warm_up(Played(spoiled(400)), Coords(ch_names=("C4", "C3")), 8, 2)
-        assert (X.shape, X.sfreq, span[0]) == ((10, 2, LENGTH), SFREQ, STAMPS[0])
-        assert np.isfinite(X).all()
-        np.testing.assert_array_equal(X[0], SIGNAL[[2, 0], :LENGTH])
+    def test_a_trial_inherits_the_same_whatever_the_chunks(self):
+        decoder = make_decoder("pretrained", causal=True).fit(training()[0])
+        firsts = [100, 300, 700, 1300]
+        small, whole = (play(chunks(size=n), cues_at(firsts), decoder)[1] for n in (25, 9999))
+        assert_same_scores(scores_of(whole), scores_of(small))
+
+
+class TestWarmUp:
+    def loop(self, pulls, firsts=(100, 1300)):
+        source = Played(pulls, Over())
+        return LiveLoop("pretrained", source, cues_at(firsts), warm_up=8, window=(0, 2))
+
+    @pytest.mark.parametrize("size", [25, 9999])
+    def test_fits_on_exactly_its_seconds_in_volts(self, size):
+        loop = self.loop(chunks(1e6 * SIGNAL, header=in_unit("uV"), size=size))
+        events = events_of(loop)
+        assert events[0] == WarmUp(8, EEG.ch_names)
+        starts = np.linspace(0, 3 * LENGTH, 10).astype(int)
+        X = relabel(np.array([SIGNAL[:, at : at + LENGTH] for at in starts]), training()[0])
+        decoder = make_decoder("pretrained", causal=True).fit(X)
+        assert_same_scores(scores_of(only(Trial, events)), courses([1300], decoder)[1])
+        assert loop.decoder[-1].amplitude_ == pytest.approx(decoder[-1].amplitude_)
+        raw = np.vstack([event.samples for event in only(Samples, events)])
+        np.testing.assert_array_equal(raw, 1e6 * SIGNAL.T)
+
+    def test_avoids_nan(self):
+        assert not only(Trial, events_of(self.loop(spoiled(400))))[0].lost
         with pytest.raises(ValueError, match=r"channel C4.*--channels"):
-            warm_up(Played(spoiled(slice(None))), Coords(ch_names=("C3", "C4")), 8, 2)
+            self.loop(spoiled(slice(None))).run()
+
+    def test_is_not_for_a_fitted_decoder(self):
+        with pytest.raises(ValueError, match="unfitted"):
+            LiveLoop(fitted(), Played(chunks()), warm_up=10)
+
+
+class TestControl:
+    def test_callbacks_get_each_decision_and_trial(self):
+        decisions, trials = [], []
+        loop = LiveLoop(fitted(), Played(chunks()), cues_at(FIRSTS), n_trials=3)
+        assert loop.run(decisions.append, trials.append) is fitted()
+        assert decisions == [step for trial in trials for step in trial.decisions]
+        X = np.array([SIGNAL[:, first : first + LENGTH] for first in FIRSTS])
+        assert [trial.predicted for trial in trials] == list(fitted().predict(X))
+        assert [trial.stamp for trial in trials] == list(STAMPS[[*FIRSTS]])
+
+    def test_a_program_gives_cues_abandons_a_trial_and_stops(self):
+        loop, trials = LiveLoop(fitted(), Played(chunks()), cued=True), []
+        for event in loop:
+            if isinstance(event, Started):
+                loop.cue(STAMPS[100], "a")
+            elif isinstance(event, Move) and event.trial == 0:
+                loop.abandon()
+            elif isinstance(event, Trial):
+                trials.append(event)
+                loop.cue(STAMPS[700], "b") if event.lost else loop.stop()
+        assert [(trial.label, trial.lost) for trial in trials] == [("a", True), ("b", False)]
+        assert_decides(trials, [700])
 
 
 class TestCursor:
