@@ -14,8 +14,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from tfsp_sklearn.core.decisions import decided_codes
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
-from tfsp_sklearn.core.inputs import unwrap
-from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.inputs import as_labelled
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.streaming import ScoreStream, can_stream, open_stream
@@ -122,7 +121,7 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
             For the decoder's ``fit``.
         """
         self._check_parameters(y)
-        X, y = LabelledArray(*unwrap(X)), read_labels(y)
+        X, y = as_labelled(X), read_labels(y)
         if groups is not None and asks_for_groups(self.decoder, "fit"):
             params["groups"] = groups
         decoder = clone(self.decoder).fit(X, y, **params)

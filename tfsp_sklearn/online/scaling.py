@@ -3,7 +3,7 @@
 import numpy as np
 
 from tfsp_sklearn.core.exceptions import StreamWarning, warn
-from tfsp_sklearn.core.units import typical_amplitude
+from tfsp_sklearn.core.units import is_other_unit, typical_amplitude
 from tfsp_sklearn.online.source import StreamHeader
 from tfsp_sklearn.reading.units import volts_per
 
@@ -32,9 +32,8 @@ class Scaler:
             [volts_per(header.units[at]) if header.units else None for at in order], float
         )
         self._name, self._given, self._trained = header.name, scale is not None, trained
-        self._stated = scale is None and not np.isnan(volts).any()
         self._factor: float | np.ndarray = scale or 1.0
-        if self._stated:
+        if scale is None and not np.isnan(volts).any():
             if trained:
                 self._factor = volts[:, None] / (_MICRO if trained > _LARGEST_IN_VOLTS else 1)
             elif (volts != 1).any():
@@ -61,26 +60,22 @@ class Scaler:
         return self._factor * chunk, stamps
 
     def _check(self, signal: np.ndarray) -> None:
-        if not self._trained or not signal.size or not np.ptp(signal, axis=1).any():
+        if not signal.size or not np.ptp(signal, axis=1).any():
             return  # an amplifier that is starting up says nothing of its unit
-        self._checked, trained = True, self._trained
-
-        def decades(factor: float | np.ndarray) -> float:
-            return float(np.log10(typical_amplitude((factor * signal)[None]) / trained))
-
-        if abs(excess := decades(self._factor)) < _PLAUSIBLE_DECADES:
+        self._checked = True
+        if abs(excess := self._decades(self._factor * signal)) < _PLAUSIBLE_DECADES:
             return
-        reading = "With this scale" if self._given else "In its stated unit" if self._stated else ""
-        fault = (
-            f"{f'{reading}, the' if reading else 'The'} stream {self._name!r} has about "
-            f"1e{round(excess):+d} times the amplitude of the training trials"
-        )
-        best = min((1.0, _MICRO, 1 / _MICRO), key=lambda factor: abs(decades(factor)))
-        if self._given or abs(decades(best)) >= _PLAUSIBLE_DECADES:
-            cure = "so the scores cannot be trusted. Check the electrodes, and"
-        else:
+        raw = self._decades(signal)
+        best = _MICRO ** np.sign(raw) if is_other_unit(10**raw) else 1.0
+        cure = "so the scores cannot be trusted. Check the electrodes, and"
+        if not self._given and abs(self._decades(best * signal)) < _PLAUSIBLE_DECADES:
             self._factor, cure = best, f"so it is read with scale={best:g}. To be sure,"
         warn(
-            f"{fault}, {cure} set scale (--scale) to the factor from the stream's unit to theirs.",
+            f"As it is read, the stream {self._name!r} has about 1e{round(excess):+d} times the "
+            f"amplitude of the training trials, {cure} set scale (--scale) to the factor from the "
+            "stream's unit to theirs.",
             StreamWarning,
         )
+
+    def _decades(self, signal: np.ndarray) -> float:
+        return float(np.log10(typical_amplitude(signal[None]) / (self._trained or 1)))
