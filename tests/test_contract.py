@@ -147,6 +147,7 @@ class TestUnitsAndNames:
         assert np.ptp(scores(for_arrays(name, names), DATA)) > 0
 
     @pytest.mark.parametrize("names", [None, tuple(f"EEG-{i}" for i in range(len(NAMES)))])
+    @pytest.mark.filterwarnings("ignore::tfsp_sklearn.AssumptionWarning")
     def test_unknown_electrodes_work_or_are_asked_for(self, name, names):
         if needs_names(name):
             with pytest.raises(ValueError, match="C3"):
@@ -198,6 +199,7 @@ class TestAwkwardData:
     def test_nothing_but_zeros(self, name):
         assert np.isfinite(scores(for_arrays(name), np.zeros_like(DATA))).all()
 
+    @pytest.mark.filterwarnings("ignore::tfsp_sklearn.AssumptionWarning")
     def test_more_channels_than_samples(self, name):
         data = np.random.default_rng(0).normal(size=(24, 110, 100))
         names = ("C3", "C4", *(f"E{index}" for index in range(108)))

@@ -33,9 +33,9 @@ def test_the_names():
 
 
 @pytest.mark.parametrize("name", list_decoders())
-def test_each_call_gives_a_new_ordinary_unfitted_pipeline(name):
+def test_each_call_gives_a_new_unfitted_pipeline(name):
     decoder, other = make_decoder(name), make_decoder(name)
-    assert type(decoder) is Pipeline
+    assert isinstance(decoder, Pipeline)
     with pytest.raises(NotFittedError):
         check_is_fitted(decoder)
     theirs = other.get_params()

@@ -17,6 +17,7 @@ from .core.exceptions import (
     TFSPWarning,
 )
 from .core.labelled import Coords, LabelledArray
+from .core.pipelines import Decoder, adapt, partial_fit
 from .decoders import list_decoders, make_decoder
 from .evaluation.audit.controls import audit
 from .evaluation.comparison import compare
@@ -70,6 +71,7 @@ __all__ = [
     "Coords",
     "Crop",
     "DOIClassifier",
+    "Decoder",
     "DegreeOfImagery",
     "EarlyDecision",
     "EvaluationWarning",
@@ -96,6 +98,7 @@ __all__ = [
     "TangentSpaceClassifier",
     "WaveletFeatures",
     "accuracy_course",
+    "adapt",
     "audit",
     "compare",
     "confusion_matrix",
@@ -110,6 +113,7 @@ __all__ = [
     "make_decoder",
     "mutual_information",
     "mutual_information_scorer",
+    "partial_fit",
     "run_lsl",
     "save_decoder",
     "steepness",

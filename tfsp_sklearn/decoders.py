@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from sklearn.base import BaseEstimator
-from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.pipeline import FeatureUnion
 
 from tfsp_sklearn.classifiers.arbitration import ArbitratedClassifier
 from tfsp_sklearn.classifiers.band_integral import BandIntegralClassifier
@@ -14,6 +14,7 @@ from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier
 from tfsp_sklearn.classifiers.transfer.classifier import TFSPTransferClassifier
 from tfsp_sklearn.classifiers.transfer.pretrained import TFSPPretrainedClassifier
 from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
+from tfsp_sklearn.core.pipelines import Decoder
 from tfsp_sklearn.core.streaming import has_stream
 from tfsp_sklearn.features.band_power import BandPowerFeatures
 from tfsp_sklearn.features.fisher import FisherProjector
@@ -144,8 +145,8 @@ def make_decoder(
     tmin: float | None = None,
     causal: bool = False,
     repair: bool = False,
-) -> Pipeline:
-    """Build a named decoder as an ordinary, unfitted ``Pipeline``.
+) -> Decoder:
+    """Build a named decoder as an unfitted `Decoder`, which is a ``Pipeline``.
 
     Parameters
     ----------
@@ -158,6 +159,11 @@ def make_decoder(
         Use no sample later than each output, so that the decoder can run on a stream.
     repair : bool, default=False
         Start with ``ArtefactRepair``, which rebuilds faulty channels and removes bursts.
+
+    Returns
+    -------
+    Decoder
+        With ``adapt`` and ``partial_fit`` where its steps allow.
 
     Examples
     --------
@@ -174,8 +180,9 @@ def make_decoder(
     steps = _DECODERS[name]()
     if repair:
         steps.insert(0, ("repair", ArtefactRepair()))
+    # The first step is told too, so that it works when it is taken out of the decoder.
     steps[0][1].set_params(sfreq=sfreq, ch_names=ch_names, tmin=tmin)
     for _, step in steps:
         if "causal" in step.get_params(deep=False):
             step.set_params(causal=causal)
-    return Pipeline(steps)
+    return Decoder(steps, sfreq=sfreq, ch_names=ch_names, tmin=tmin)

@@ -8,7 +8,18 @@ import numpy as np
 import pytest
 
 from tests.support import as_epochs
-from tfsp_sklearn import BandFilter, LabelledArray, SignalWarning, list_decoders, make_decoder
+from tfsp_sklearn import (
+    BandFilter,
+    ConstantQEnvelopes,
+    Decoder,
+    DegreeOfImagery,
+    LabelledArray,
+    SignalWarning,
+    SurfaceLaplacian,
+    TFSPTemplateClassifier,
+    list_decoders,
+    make_decoder,
+)
 from tfsp_sklearn.core.electrodes import template_montage
 from tfsp_sklearn.core.health import HealthMonitor, amplitudes, learn_health
 from tfsp_sklearn.datasets import make_motor_imagery
@@ -69,6 +80,41 @@ def test_faults_of_any_form_are_found_after_dirty_training_and_repair_is_silent(
     (message,) = messages(make_decoder("tfsp").fit(train, Y[:20]).predict, trials)
     assert f"{word} than in training on channel C3, in trials 0, 1, 2, 3, 4 and 5 more" in message
     assert not messages(fitted(repair=True).predict, trials)
+
+
+def test_the_warning_lists_its_faults_also_after_pickling():
+    trials = TEST.copy()
+    trials[2, C3], trials[[4, 7], -1] = 0, 10 * NOISE
+    with pytest.warns(SignalWarning) as caught:
+        fitted().predict(trials)
+    faults = pickle.loads(pickle.dumps(caught[0].message)).faults
+    assert {name: list(where) for name, where in faults.items()} == {"C3": [2], "P4": [4, 7]}
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [SurfaceLaplacian({"C3": ["Cz"]}, picks=["C3", "C4"]), ConstantQEnvelopes(causal=True)],
+        [BandFilter(causal=True), SurfaceLaplacian({"C3": ["Cz"]}, picks=["C3", "C4"])],
+        [SurfaceLaplacian({"C3": ["Cz"]}), ConstantQEnvelopes(causal=True), DegreeOfImagery(0.5)],
+    ],
+    ids=["picked first", "picked later", "picked by the DOI"],
+)
+def test_only_channels_that_reach_the_output_are_named(steps):
+    named = [(str(place), step) for place, step in enumerate([*steps, TFSPTemplateClassifier()])]
+    decoder, trials = Decoder(named).fit(TRAIN, Y[:20]), TEST.copy()
+    trials[:, NAMES.index("Pz")] = 0
+    assert not messages(decoder.predict, trials)
+    assert not messages(HealthMonitor(fitted_steps(decoder)).push, np.hstack(trials))
+    trials[1, NAMES.index("Cz")] = 0
+    assert "on channel Cz, in trial 1." in messages(decoder.predict, trials)[0]
+
+
+def test_an_array_that_was_changed_after_its_check_is_checked_again():
+    decoder = fitted("csp-lda")
+    filtered = decoder[0].transform(TEST)
+    np.asarray(filtered)[3, C3] = 0
+    assert "channel C3, in trial 3." in messages(decoder[1].predict, filtered)[0]
 
 
 def test_a_channel_that_was_dead_in_training_may_stay_so_but_not_wake():

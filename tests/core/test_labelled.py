@@ -32,6 +32,7 @@ KEEP_LABELS = {
     "all": lambda X: X[...],
     "take": lambda X: X.take([1, 2], axis=0),
     "np.take": lambda X: np.take(X, [1, 2], axis=0),
+    "concatenate": lambda X: np.concatenate([X[2:], X]),
     "copy": lambda X: X.copy(),
     "copy.copy": copy.copy,
     "deepcopy": copy.deepcopy,
@@ -50,6 +51,7 @@ ELEMENTWISE = {
     "clip": lambda X: X.clip(0.2, 0.8),
     "np.clip": lambda X: np.clip(X, 0.2, 0.8),
     "nan_to_num": np.nan_to_num,
+    "where": lambda X: np.where(X > 0.5, X, 0),
 }
 EVENTS = np.array(["left", "right", "feet"])
 
@@ -82,7 +84,7 @@ DROP_LABELS = {
     "roll": lambda X: np.roll(X, 1, axis=1),
     "flip": lambda X: np.flip(X, axis=1),
     "concatenate": lambda X: np.concatenate([X, X], axis=2),
-    "where": lambda X: np.where(X > 0.5, X, 0),
+    "concatenate with bare trials": lambda X: np.concatenate([X, DATA]),
     "zeros_like": np.zeros_like,
     "fft": np.fft.fft,
 }

@@ -84,6 +84,23 @@ def test_target_trials_are_adapt_and_leave_the_training_trials_alone(name, subje
     assert_array_equal(aligner.whitening_, fitted().adapt(X[:9]).adapt(X[72:82]).whitening_)
 
 
+@pytest.mark.parametrize(("metric", "slack"), [("euclid", 0), ("logeuclid", 0), ("riemann", 0.02)])
+def test_trials_add_up_to_one_fit_and_begin_a_new_person_after_several(metric, slack):
+    expected = Aligner(metric).fit(X[NEW]).whitening_
+    for aligner in (Aligner(metric), fitted(metric=metric)):
+        for trial in range(72, 96):
+            aligner.partial_fit(X[[trial]])
+        assert_allclose(aligner.whitening_, expected, atol=(slack + 1e-8) * expected.max())
+    with pytest.raises(ValueError, match="same unit"):
+        aligner.partial_fit(1e6 * X[NEW])
+
+
+def test_early_trials_fade():
+    aligner = Aligner().fit(np.tile(X[:24], (50, 1, 1))).partial_fit(np.tile(X[72:92], (10, 1, 1)))
+    halfway = (mean_covariance(X[:24]) + mean_covariance(X[72:92])) / 2
+    assert_allclose(aligner.whitening_ @ halfway @ aligner.whitening_, np.eye(4), atol=1e-8)
+
+
 def test_a_trial_does_not_depend_on_its_batch():
     aligner = pickle.loads(pickle.dumps(fitted().adapt(X[72:82])))
     assert_array_equal(aligner.transform(X[90]), aligner.transform(X)[90:91])

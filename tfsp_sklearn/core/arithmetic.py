@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+#: Of the strongest direction's power: what an average reference leaves in the weakest.
+NO_SIGNAL = 1e-10
+
 
 def divide_or_zero(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
     """The quotient, and 0 where the denominator is 0."""
@@ -20,6 +23,18 @@ def centre(x: np.ndarray, axis: int = -1) -> np.ndarray:
 def unit_length(x: np.ndarray, axis: int = -1) -> np.ndarray:
     """``x`` scaled to length 1 along ``axis``; zero stays zero."""
     return divide_or_zero(x, np.linalg.norm(x, axis=axis, keepdims=True))
+
+
+def inverse_square_root(covariance: np.ndarray, ridge: float = 0.0) -> np.ndarray:
+    """The symmetric whitening filter, which of all leaves each channel most like itself.
+
+    ``ridge`` is added to each direction's power. Without one, directions with no signal get 0.
+    """
+    powers, directions = np.linalg.eigh(covariance)
+    if not ridge:
+        has_signal = powers > NO_SIGNAL * max(0.0, powers[-1])
+        powers, directions = powers[has_signal], directions[:, has_signal]
+    return directions / np.sqrt(np.maximum(powers, 0) + ridge) @ directions.T
 
 
 def class_means(data: np.ndarray, codes: np.ndarray, n_classes: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Base classes that hold every estimator to the data contract."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,16 +17,15 @@ from tfsp_sklearn.core.health import (
 )
 from tfsp_sklearn.core.inputs import (
     check_finite,
-    check_same_clock,
     events_of,
-    match_channels,
+    held_to_training,
     merge_coords,
     stated_coords,
     unwrap,
 )
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.saving import Estimator
-from tfsp_sklearn.core.units import typical_amplitude, warn_of_other_unit
+from tfsp_sklearn.core.units import gain_over, typical_amplitude, warn_of_other_unit
 
 SIGNALS = ("channel", "time")
 MAPS = ("channel", "freq", "time")
@@ -50,6 +49,8 @@ class TrialEstimator(Estimator):
     health_ : ndarray or None
         The range of each channel's amplitude in training, if the step takes signals and is, or
         was fitted with labels as part of, a decoder. The first such step warns of faults.
+    needed_ : ndarray of bool or None
+        Which of the step's output channels the later steps of its `Decoder` read; ``None`` for all.
     """
 
     _axes: ClassVar[tuple[str, ...]] = SIGNALS
@@ -61,6 +62,12 @@ class TrialEstimator(Estimator):
     _watches_health: ClassVar[bool] = True
     #: A step that mends faulty channels does not warn of them.
     _repairs: ClassVar[bool] = False
+    #: Each channel of the output comes from the same channel of the input alone.
+    _channelwise: ClassVar[bool] = False
+    #: Without a rate the step fails whatever its parameters, which a decoder can say at once.
+    _needs_rate: ClassVar[bool] = False
+
+    needed_: np.ndarray | None = None
 
     def _fit(self, data: np.ndarray, y: Any) -> None:
         """Learn from checked trials; ``coords_`` and ``trial_shape_`` are set."""
@@ -83,6 +90,7 @@ class TrialEstimator(Estimator):
         check_finite(data, coords.ch_names)
         data = self._as_float(data)
         self.coords_, self.trial_shape_, self.n_features_in_ = coords, data.shape[1:], raw.shape[1]
+        self.needed_ = None
         # A filter or transform on its own is fit for any signal.
         self._remember_signal(data, health=y is not None or self._repairs or is_classifier(self))
         if hasattr(self, "causal"):
@@ -104,6 +112,18 @@ class TrialEstimator(Estimator):
     def _watching(self) -> bool:
         return getattr(self, "health_", None) is not None  # format 1 saved none
 
+    def channels_read(self, needed: np.ndarray | None) -> np.ndarray:
+        """A mask of the input channels behind the ``needed`` ones of the output, or behind all."""
+        if self._channelwise and needed is not None:
+            return needed
+        return np.ones(self.trial_shape_[0], bool)
+
+    def watch(self, X: Any) -> Self:
+        """Judge the channels of later trials by these, say a new person's, and learn no more."""
+        if self._watching():
+            self.health_ = learn_health(self._read(X, compare=False), self.coords_.sfreq)
+        return self
+
     def _read(self, X: Any, *, compare: bool = True) -> np.ndarray:
         """Trials after ``fit``, checked, with their channels in the training order.
 
@@ -113,9 +133,7 @@ class TrialEstimator(Estimator):
         raw, found = unwrap(X)
         if raw.shape == self.trial_shape_ and raw.shape[0] > 1 and raw.size > self.n_features_in_:
             raw = raw[None]  # a single trial without its trial axis
-        sides = ("the input", "the training data")
-        check_same_clock(found, self.coords_, *sides)
-        data = match_channels(self._with_all_axes(raw), found, self.coords_, *sides)
+        data = held_to_training(self._with_all_axes(raw), found, self.coords_)
         if data.shape[1:] != self.trial_shape_:
             raise ValueError(self._shape_mismatch(raw, data))
         check_finite(data, self.coords_.ch_names)
@@ -125,7 +143,7 @@ class TrialEstimator(Estimator):
             else:
                 warn_of_faults(data, self)
         if compare and self._learns_unit:
-            warn_of_other_unit(data, self.amplitude_, type(self).__name__)
+            warn_of_other_unit(gain_over(data, self.amplitude_))
         return self._as_float(data)
 
     def _as_float(self, data: np.ndarray) -> np.ndarray:
@@ -179,14 +197,13 @@ class TrialEstimator(Estimator):
             )
         return message
 
+    def _channel_names(self) -> Sequence[str]:
+        return self.coords_.ch_names or [f"ch{index}" for index in range(self.trial_shape_[0])]
+
     def _rate(self) -> float:
         """The sampling rate, which is never guessed."""
         if self.coords_.sfreq is None:
-            raise ValueError(
-                f"{type(self).__name__} needs the sampling rate, and a bare array has none. "
-                "Pass sfreq= to this step or to the pipeline's first, as make_decoder(name, "
-                "sfreq=...) does, or pass Epochs."
-            )
+            raise no_rate(self)
         return self.coords_.sfreq
 
     def _require_samples(self, needed: int, purpose: str) -> None:
@@ -206,6 +223,16 @@ class TrialEstimator(Estimator):
         tags.input_tags.two_d_array = True
         tags.input_tags.three_d_array = self._axes != SERIES
         return tags
+
+
+def no_rate(step: TrialEstimator) -> ValueError:
+    """The error of a step that needs the sampling rate and has none."""
+    return ValueError(
+        f"{type(step).__name__} needs the sampling rate, and a bare array has none. Pass Epochs, "
+        "or give make_decoder (or a Pipeline's first step) sfreq, ch_names and tmin. In MOABB, "
+        "use labelled_paradigm(paradigm) or return_epochs=True. To carry the rate across another "
+        "library's step, use a Decoder in place of the Pipeline."
+    )
 
 
 def with_events_of(X: Any, out: np.ndarray) -> np.ndarray:
@@ -234,3 +261,19 @@ class TrialTransformer(TransformerMixin, TrialEstimator):
 
     def _transform(self, data: np.ndarray) -> np.ndarray:
         raise NotImplementedError
+
+
+class ArrayTransformer(TrialTransformer):
+    """A step whose output has more axes than a table, such as signals or maps."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(auto_wrap_output_keys=None, **kwargs)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing, since the output is no table, but let a pipeline's later steps be set."""
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the output's channels; ``input_features`` is not used."""
+        check_is_fitted(self)
+        return np.array(self._channel_names())[getattr(self, "picks_", ...)].astype(object)

@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from types import FrameType
+from collections.abc import Mapping
+from types import FrameType, MappingProxyType
+from typing import Any
 
 #: A warning that arises under these packages is laid at the line that called into them.
 _LIBRARIES = {"tfsp_sklearn", "sklearn", "joblib", "moabb", "contextlib", "functools"}
@@ -17,7 +19,16 @@ class ReadingWarning(TFSPWarning):
 
 
 class SignalWarning(TFSPWarning):
-    """The signal is not like that of training, so the decoder's output may be wrong."""
+    """The signal is not like that of training, so the decoder's output may be wrong.
+
+    Attributes
+    ----------
+    faults : dict
+        For each bad channel, or for ``"most channels"``, the positions of the trials in which it
+        is bad. Empty if the warning is about something else, or about a stream.
+    """
+
+    faults: Mapping[str, Any] = MappingProxyType({})
 
 
 class AssumptionWarning(TFSPWarning):
@@ -32,12 +43,14 @@ class StreamWarning(TFSPWarning):
     """A live stream had a gap, a wrong clock or markers that could not be used."""
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: str, category: type[Warning], **attributes: Any) -> None:
     """Give a warning that points at the user's own line, however deep it arises."""
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and _is_library(frame):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    warning = category(message)
+    vars(warning).update(attributes)
+    warnings.warn(warning, stacklevel=level)
 
 
 def _is_library(frame: FrameType) -> bool:

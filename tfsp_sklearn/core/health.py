@@ -1,13 +1,18 @@
-"""Noticing channels that are far flatter or noisier than in training, on trials and streams."""
+"""Noticing channels that are far flatter or noisier than in training, on trials and streams.
+
+This is a coarse alarm on whole trials, which must hardly ever ring falsely. ``ArtefactRepair``
+makes a finer diagnosis, of half-seconds and against the other channels, since it can afford to
+rebuild a sound stretch now and then.
+"""
 
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 
 from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.exceptions import SignalWarning, warn
+from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.streaming import History
 from tfsp_sklearn.core.units import is_other_unit
 
@@ -22,19 +27,18 @@ _ENOUGH_TRIALS, _TRIALS_SAMPLED = 20, 32
 _STRETCH = 2.0  # seconds of a stream that are judged together
 _MOST_NAMED = 5
 
-# By identity, so that the trials themselves carry nothing, and a copy is checked afresh.
-_checked: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
-
 
 def mark_checked(trials: np.ndarray) -> np.ndarray:
-    """Spare the next step a second look at ``trials``, and the user a second warning."""
-    _checked[id(trials)] = trials
+    """Spare the next step a second look at labelled signals, and the user a second warning."""
+    if isinstance(trials, LabelledArray) and trials.ndim == 3:
+        trials.checked_sums = trials.sum(axis=(0, 2))
     return trials
 
 
 def is_checked(trials: Any) -> bool:
-    """Whether ``trials`` are the very array that was given to ``mark_checked``."""
-    return id(trials) in _checked
+    """Whether ``trials`` were given to ``mark_checked``, and have not been written to since."""
+    sums = trials.checked_sums if isinstance(trials, LabelledArray) else None
+    return sums is not None and np.array_equal(sums, trials.sum(axis=(0, 2)))
 
 
 def amplitudes(data: np.ndarray, sfreq: float | None) -> np.ndarray:
@@ -107,28 +111,32 @@ def _listed(noun: str, items: Sequence[Any] | np.ndarray) -> str:
 
 
 def _warn_of_channels(flat: np.ndarray, noisy: np.ndarray, names: Any, *, trials: bool) -> None:
-    findings = []
+    names, findings = names or [str(index) for index in range(flat.shape[1])], []
     for faults, how in ((flat, "flatter"), (noisy, "noisier")):
         counts = faults.sum(axis=0)
         worst_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         if len(worst_first):
-            channels = _listed("channel", [names[c] if names else c for c in worst_first])
-            where = f", in {_listed('trial', np.flatnonzero(faults.any(axis=1)))}" * trials
+            channels = _listed("channel", [names[c] for c in worst_first])
+            where = f", in {_listed('trial', np.flatnonzero(faults.any(axis=1)))}" if trials else ""
             findings.append(f"far {how} than in training on {channels}{where}")
     if findings:
+        by_channel = zip(names, (flat | noisy).T, strict=True)
         warn(
             f"The signal is {'; and '.join(findings)}. The decoder's output may be wrong. Check "
             "the electrodes, or fit with make_decoder(..., repair=True) or --repair.",
             SignalWarning,
+            faults={name: np.flatnonzero(bad) for name, bad in by_channel if trials and bad.any()},
         )
 
 
-def _warn_of_loss(where: str) -> None:
+def _warn_of_loss(trials: np.ndarray | None = None) -> None:
+    where = "on the stream" if trials is None else f"throughout {_listed('trial', trials)}"
     warn(
         f"Most channels are far flatter or noisier than in training {where}, which leaves "
         "ArtefactRepair little to rebuild them from. Check the reference, the ground and the "
-        "amplifier's gain; for another person, fit the step on their trials.",
+        "amplifier's gain; for another person, adapt the decoder to their trials.",
         SignalWarning,
+        faults={} if trials is None else {"most channels": trials},
     )
 
 
@@ -137,9 +145,10 @@ def warn_of_faults(data: np.ndarray, step: Any) -> None:
     sfreq = step.coords_.sfreq
     if not step._repairs:
         flat, noisy, _ = judge(data, step.health_, sfreq)
-        _warn_of_channels(flat, noisy, step.coords_.ch_names, trials=True)
+        watched = step.channels_read(step.needed_)
+        _warn_of_channels(flat & watched, noisy & watched, step.coords_.ch_names, trials=True)
     elif (lost := beyond_repair(data, step.health_, sfreq)).any():
-        _warn_of_loss(f"throughout {_listed('trial', np.flatnonzero(lost))}")
+        _warn_of_loss(np.flatnonzero(lost))
 
 
 def warn_of_other_quantity(*, csd: bool) -> None:
@@ -160,8 +169,8 @@ class HealthMonitor:
     steps : list of fitted estimators
         The decoder's steps, of which the first takes the stream.
     warn : bool, default=True
-        Warn when a channel turns bad, and not again until it has been sound for a stretch.
-        Behind ``ArtefactRepair``, warn only when most are bad.
+        Warn when a channel that reaches the output turns bad, and not again until it has been
+        sound for a stretch. Behind ``ArtefactRepair``, warn only when most are bad.
 
     Attributes
     ----------
@@ -208,13 +217,13 @@ class HealthMonitor:
         self.flat, self.noisy = (
             tuple(self._names[c] for c in np.flatnonzero(faults)) for faults in (flat, noisy)
         )
-        bad = (flat | noisy)[0]
+        bad = (flat | noisy)[0] & self._step.channels_read(self._step.needed_)
         if self._step._repairs:
             bad &= bad.mean() > 0.5 and beyond_repair(stretch, self._step.health_, self._sfreq)[0]
         new = bad & (now - self._last_bad > self._recent.length)
         self._last_bad[bad] = now
         if self._warn and new.any():
             if self._step._repairs:
-                _warn_of_loss("on the stream")
+                _warn_of_loss()
             else:
                 _warn_of_channels(flat & new, noisy & new, self._names, trials=False)

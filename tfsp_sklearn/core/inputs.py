@@ -24,7 +24,7 @@ def unwrap(X: Any) -> tuple[np.ndarray, Coords]:
     """The numbers of an array, Epochs or a list of Epochs, and what is known of their axes."""
     if isinstance(X, mne.io.BaseRaw):
         raise ValueError("X is a continuous recording. Cut it into trials with mne.Epochs first.")
-    if epochs := _epochs_of(X):
+    if epochs := epochs_of(X):
         return _join([_unwrap_epochs(part) for part in epochs])
     if isinstance(X, list | tuple) and len({np.shape(trial) for trial in X}) > 1:
         shapes = sorted({np.shape(trial) for trial in X})
@@ -39,7 +39,7 @@ def unwrap(X: Any) -> tuple[np.ndarray, Coords]:
 
 def events_of(X: Any) -> np.ndarray | None:
     """The name of each trial's class, if the trials bring one."""
-    if not (parts := _epochs_of(X)):
+    if not (parts := epochs_of(X)):
         return X.events if isinstance(X, LabelledArray) else None
     events = []
     for epochs in map(_without_rejected, parts):
@@ -53,12 +53,18 @@ def as_labelled(X: Any) -> LabelledArray:
     return LabelledArray(*unwrap(X), events_of(X))
 
 
+def has_labels(X: Any) -> bool:
+    """Whether the trials are in a form that says what its axes mean."""
+    return isinstance(X, LabelledArray) or bool(epochs_of(X))
+
+
 def _without_rejected(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Lazy Epochs drop trials as they are read, and the caller's own must not change."""
     return epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
 
 
-def _epochs_of(X: Any) -> Sequence[mne.BaseEpochs]:
+def epochs_of(X: Any) -> Sequence[mne.BaseEpochs]:
+    """The Epochs that ``X`` is or lists; none if it is an array."""
     if isinstance(X, mne.BaseEpochs):
         return [X]
     if isinstance(X, list | tuple) and all(isinstance(part, mne.BaseEpochs) for part in X):
@@ -171,6 +177,13 @@ def match_channels(
     return data[:, np.array(order)]
 
 
+def held_to_training(data: np.ndarray, found: Coords, trained: Coords) -> np.ndarray:
+    """``data`` with the training channels in their order; another clock is refused."""
+    sides = ("the input", "the training data")
+    check_same_clock(found, trained, *sides)
+    return match_channels(data, found, trained, *sides)
+
+
 def stated_coords(sfreq: Any, ch_names: Any, tmin: Any, freqs: Any) -> Coords:
     """Coordinates from an estimator's parameters, checked."""
     if ch_names is not None:
@@ -192,7 +205,7 @@ def merge_coords(found: Coords, stated: Coords, X: Any) -> Coords:
     check_same_clock(found, stated, "the input", "the parameter")
     if found.ch_names and stated.ch_names:
         # Naming all channels of Epochs, the unused ones too, is no contradiction.
-        accepted = [found.ch_names, *(epochs.ch_names for epochs in _epochs_of(X)[:1])]
+        accepted = [found.ch_names, *(epochs.ch_names for epochs in epochs_of(X)[:1])]
         if [*map(electrode, stated.ch_names)] not in [[*map(electrode, n)] for n in accepted]:
             raise ValueError(
                 f"The input has channels {list(found.ch_names)}, but the parameter ch_names is "

@@ -13,7 +13,7 @@ from tfsp_sklearn.core.saving import SavedByPublicPath
 
 Position = tuple[float, float, float]
 
-_ELEMENTWISE = (np.clip, np.nan_to_num)  # and yet no ufuncs
+_ELEMENTWISE = (np.clip, np.nan_to_num, np.where)  # and yet no ufuncs
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class Coords(metaclass=SavedByPublicPath):
 class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
     """Trials as an ``ndarray`` that knows its rate, channel names, frequencies and times.
 
-    The labels survive selecting trials, copying, pickling and elementwise arithmetic. Whatever
-    may move or resize an axis gives a plain array, so labels are never stale.
+    The labels survive selecting or joining trials, copying, pickling and elementwise arithmetic.
+    Whatever may move another axis gives a plain array, so labels are never stale.
 
     Parameters
     ----------
@@ -78,6 +78,8 @@ class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
     # NumPy can still make instances behind our back; those have no labels.
     coords: Coords = Coords()
     events: np.ndarray | None = None
+    #: Each channel's sum when a step found these signals sound, or warned that they are not.
+    checked_sums: np.ndarray | None = None
 
     def __new__(cls, data: np.ndarray, coords: Coords, events: Any = None) -> "LabelledArray":
         labelled = np.asarray(data).view(cls)
@@ -161,6 +163,8 @@ class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
         if func is np.take:
             return super().__array_function__(func, types, args, kwargs)
         result = super().__array_function__(func, types, _plain(args), _plain(kwargs))
+        if func is np.concatenate and kwargs.get("axis", args[1] if args[1:] else 0) == 0:
+            return _joined_like(result, args[0])
         return _labelled_like(result, args) if func in _ELEMENTWISE else result
 
     @property
@@ -210,6 +214,15 @@ def _labelled_like(result: Any, operands: Sequence[Any]) -> Any:
         return result
     same_events = all(np.array_equal(each.events, events) for each in labelled)  # type: ignore[arg-type]
     return LabelledArray(result, coords, events if same_events else None)
+
+
+def _joined_like(result: np.ndarray, parts: Sequence[Any]) -> np.ndarray:
+    """Sets of trials one after the other, with their labels if all have the same."""
+    if not all(isinstance(p, LabelledArray) and p.coords == parts[0].coords for p in parts):
+        return result
+    events = [part.events for part in parts if part.events is not None]
+    named = len(events) == len(parts)
+    return LabelledArray(result, parts[0].coords, np.concatenate(events) if named else None)
 
 
 def _selects_trials(key: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
+from tfsp_sklearn.core.exceptions import SignalWarning, warn
 
 # Around a million. Beyond it lies the rounding noise of flat signals, which is ordinary input.
 _SUSPECT_DECADES = (4, 8)
@@ -22,13 +22,27 @@ def is_other_unit(gain: float) -> bool:
     return gain > 0 and bool(fewest < abs(np.log10(gain)) < most)
 
 
-def warn_of_other_unit(data: np.ndarray, trained: float, step: str) -> None:
-    """Warn if ``data`` are about a million times larger or smaller than the training trials."""
-    if trained and is_other_unit(gain := typical_amplitude(data) / trained):
-        decades = np.log10(gain)
-        warn(
-            f"These trials have about 1e{round(decades):+d} times the amplitude of the training "
-            f"trials, and the output of {step} can depend on it. Give both in the same unit: "
-            "Epochs are in volts, MOABB's arrays in microvolts.",
-            AssumptionWarning,
-        )
+def gain_over(data: np.ndarray, amplitude: float) -> float:
+    """The typical amplitude of ``data`` as a multiple of ``amplitude``; 0 if either is flat."""
+    return typical_amplitude(data) / amplitude if amplitude else 0.0
+
+
+def _difference(gain: float, these: str, those: str) -> str:
+    return (
+        f"{these} about 1e{round(np.log10(gain)):+d} times the amplitude of {those}, and the "
+        "scores can depend on it. Give both in the same unit: Epochs are in volts, MOABB's arrays "
+        "in microvolts."
+    )
+
+
+def warn_of_other_unit(gain: float, these: str = "These trials have") -> bool:
+    """Warn if a ``gain`` on the training trials is that of another unit, and say if it is."""
+    if differs := is_other_unit(gain):
+        warn(_difference(gain, these, "the training trials"), SignalWarning)
+    return differs
+
+
+def require_same_unit(data: np.ndarray, amplitude: float, these: str, those: str) -> None:
+    """Refuse to pool ``these`` trials with ``those`` of ``amplitude``, if the units differ."""
+    if is_other_unit(gain := gain_over(data, amplitude)):
+        raise ValueError(_difference(gain, f"{these} have", those))

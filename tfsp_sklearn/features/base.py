@@ -77,6 +77,5 @@ class ChannelFeatures(TrialTransformer):
                 "input_features should have length equal to the second axis of X "
                 f"({self.n_features_in_}), got {len(input_features)}. Leave it out."
             )
-        channels = self.coords_.ch_names or [f"ch{i}" for i in range(self.trial_shape_[0])]
-        labels = self._labels()
-        return np.array([f"{name}_{label}" for name in channels for label in labels], dtype=object)
+        names = [f"{name}_{label}" for name in self._channel_names() for label in self._labels()]
+        return np.array(names, dtype=object)

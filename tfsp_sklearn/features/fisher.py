@@ -10,6 +10,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tfsp_sklearn.core.arithmetic import centre, class_means, divide_or_zero
 from tfsp_sklearn.core.decisions import as_decision, decided_codes
+from tfsp_sklearn.core.inputs import held_to_training
+from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.features.base import ROUNDING
@@ -89,6 +91,10 @@ def feature_scales(X: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, int]:
     return scales, len(copies)
 
 
+def _flattened(X: Any) -> Any:
+    return X.reshape(len(X), -1) if isinstance(X, np.ndarray) and X.ndim > 2 else X
+
+
 class FisherProjector(
     ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, Estimator
 ):
@@ -97,7 +103,8 @@ class FisherProjector(
     Equations 3 and 4 of Doynov et al.: for each class against the rest, ``w`` maximises
     ``J = (m1 - m2)**2 / (s1**2 + s2**2)``. The features' units, constant features and copies of
     a feature have no effect. For two classes of equal size and ``shrinkage=0``,
-    ``decision_function`` is that of linear discriminant analysis.
+    ``decision_function`` is that of linear discriminant analysis. Each value of a
+    time-frequency map is a feature, in the order of ``reshape``.
 
     Parameters
     ----------
@@ -118,6 +125,8 @@ class FisherProjector(
         J of the training trials along each direction.
     shrinkage_ : ndarray of shape (class,)
         The shrinkage that was used.
+    coords_ : Coords
+        The labels of the training maps, to which later ones are held.
 
     Examples
     --------
@@ -132,7 +141,8 @@ class FisherProjector(
     def fit(self, X: Any, y: Any) -> Self:
         """Learn from features ``X`` of shape (trial, feature) and labels ``y`` of any type."""
         shrinkage = self._fixed_shrinkage()
-        X, y = validate_data(self, X, y, dtype=np.float64)
+        self.coords_ = X.coords if isinstance(X, LabelledArray) else Coords()
+        X, y = validate_data(self, _flattened(X), y, dtype=np.float64)
         self.classes_, codes = encode_labels(y)
         targets = codes == np.arange(len(self.classes_))[:, None]
 
@@ -174,8 +184,14 @@ class FisherProjector(
     def _project(self, X: Any) -> np.ndarray:
         # Apart from ``transform``, whose result ``set_output`` may turn into a data frame.
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
+        if isinstance(X, LabelledArray):
+            X = held_to_training(X, X.coords, self.coords_)
+        X = validate_data(self, _flattened(X), dtype=np.float64, reset=False)
         return X @ self.coef_.T + self.intercept_
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if "coef_" in state:
+            state["coords_"] = Coords()
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

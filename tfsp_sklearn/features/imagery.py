@@ -134,6 +134,9 @@ class DegreeOfImagery(TrialTransformer):
         power = (maps[:, self.channels_][:, :, self.bands_] ** 2).sum(axis=2)
         return power if self.measure == "energy" else np.sqrt(power)
 
+    def channels_read(self, needed: np.ndarray | None) -> np.ndarray:
+        return np.isin(np.arange(self.trial_shape_[0]), self.channels_)
+
     def _length(self) -> int:
         return round(self.window_ * self._rate())
 

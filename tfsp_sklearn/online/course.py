@@ -8,6 +8,7 @@ from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.estimator import TrialEstimator
 from tfsp_sklearn.core.health import mark_checked
 from tfsp_sklearn.core.inputs import unwrap
+from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.streaming import as_chunk, can_stream
 from tfsp_sklearn.online.chain import Chain, check_classifies, fitted_steps
 
@@ -66,7 +67,8 @@ def _mirrored_course(steps: list[Any], X: Any) -> tuple[np.ndarray, np.ndarray]:
     scores = []
     for sample in newest:
         padding = [(0, 0)] * (data.ndim - 1) + [(0, len(times) - 1 - sample)]
-        features = mark_checked(np.pad(data[..., : sample + 1], padding, mode="symmetric"))
+        mirrored = np.pad(data[..., : sample + 1], padding, mode="symmetric")
+        features = mark_checked(LabelledArray(mirrored, coords))
         for step in steps[:-1]:
             features = step.transform(features)
         if (output := continuous_output(steps[-1], features)) is None:

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
-import joblib
 import numpy as np
 import pandas as pd
 
-from tfsp_sklearn.core.arithmetic import centre
-from tfsp_sklearn.core.estimator import TrialTransformer, with_events_of
+from tfsp_sklearn.core.arithmetic import NO_SIGNAL, centre, inverse_square_root
+from tfsp_sklearn.core.estimator import ArrayTransformer, with_events_of
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.health import mark_checked
 from tfsp_sklearn.core.labelled import LabelledArray
@@ -16,32 +15,35 @@ from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_choice
 from tfsp_sklearn.core.streaming import Stream
+from tfsp_sklearn.core.units import require_same_unit
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 
-_NO_SIGNAL = 1e-10  # of the strongest direction's power: what an average reference leaves
+_MEMORY = 200  # trials, beyond which partial_fit lets the earlier ones fade
 
 
-def whitening_filter(covariances: np.ndarray, metric: str) -> np.ndarray:
-    """The inverse square root of the mean of ``covariances``, in the directions that have signal.
-
-    Of all whitening filters this symmetric one leaves each channel most like itself.
-    """
-    powers, directions = np.linalg.eigh(covariances.mean(axis=0))
-    has_signal = powers > _NO_SIGNAL * max(0.0, powers[-1])
-    powers, basis = powers[has_signal], directions[:, has_signal]
-    if metric == "euclid" or not has_signal.any():
-        return basis / np.sqrt(powers) @ basis.T
+def whitening_filter(
+    covariances: np.ndarray, metric: str, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """The inverse square root of the mean of ``covariances``, in the directions with signal."""
+    weights = np.ones(len(covariances)) if weights is None else weights
+    mean = np.average(covariances, axis=0, weights=weights)
+    if metric == "euclid" or not mean.any():
+        return inverse_square_root(mean)
     from pyriemann.preprocessing import Whitening  # slow to import
 
+    powers, directions = np.linalg.eigh(mean)
+    has_signal = powers > NO_SIGNAL * powers[-1]
+    powers, basis = powers[has_signal], directions[:, has_signal]
     # The other means take logarithms, and one trial with a flat channel would sink them.
     reduced = basis.T @ covariances @ basis
     weakest = np.linalg.eigvalsh(reduced / np.sqrt(np.outer(powers, powers)))[:, 0]
-    if not (regular := weakest > _NO_SIGNAL).any():
+    if not (regular := weakest > NO_SIGNAL).any():
         raise ValueError(
             f"metric={metric!r} needs trials whose covariance has full rank, and none has, as when "
             "they have fewer samples than channels. Use estimator='lwf' or metric='euclid'."
         )
-    return basis @ Whitening(metric=metric).fit(reduced[regular]).filters_ @ basis.T
+    whitening = Whitening(metric=metric).fit(reduced[regular], sample_weight=weights[regular])
+    return basis @ whitening.filters_ @ basis.T
 
 
 def trials_by_subject(subjects: Any, n_trials: int) -> dict[Any, np.ndarray]:
@@ -58,7 +60,7 @@ def trials_by_subject(subjects: Any, n_trials: int) -> dict[Any, np.ndarray]:
     return {subject: np.array(numbers) for subject, numbers in trials.items()}
 
 
-class Aligner(TrialTransformer):
+class Aligner(ArrayTransformer):
     """Whiten each person's or session's signals by their own mean covariance.
 
     The Euclidean alignment of He and Wu (2020), or the Riemannian re-centring of Zanini et al.
@@ -95,9 +97,8 @@ class Aligner(TrialTransformer):
         Whether it is the new person's.
     subjects_ : ndarray or None
         The ``subjects`` of ``fit``.
-    trial_hashes_ : list of str
-        Of the training trials and then the target trials, by which ``transform`` knows them again;
-        empty without ``subjects``.
+    n_trials_ : int
+        How many trials of one person ``whitening_`` stands for; 0 if it is that of several.
 
     Examples
     --------
@@ -192,24 +193,49 @@ class Aligner(TrialTransformer):
         }
         targets = [self._read(part, compare=False) for part in targets]
         self.subjects_ = None if subjects is None else np.array(subjects, dtype=object)
-        self.trial_hashes_ = [joblib.hash(part) for part in (data, *targets)] if groups else []
         if targets:
             self.adapt(np.concatenate(targets))
         else:
             self.whitening_ = whitening_filter(self._covariances(data), self.metric)
-            self.adapted_ = False
+            self.adapted_, self.n_trials_ = False, len(data) if len(groups) < 2 else 0
 
-    def adapt(self, X: Any) -> Self:
+    def adapt(self, X: Any, y: Any = None) -> Self:
         """Move to a new person or day; a second call replaces the first.
 
         Parameters
         ----------
         X : array of shape (trial, channel, time), Epochs or list of Epochs
-            Their unlabelled trials, as they reach this step: ten or more, of all classes alike.
+            Their trials, as they reach this step: ten or more, of all classes alike.
+        y
+            Not used.
         """
         data = self._read(X, compare=False)
-        self.whitening_, self.adapted_ = self._whitening(data, "The new person"), True
+        self.whitening_ = self._whitening(data, "The new person")
+        self.adapted_, self.n_trials_ = True, len(data)
         self._remember_signal(data, health=self._watching())
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add trials of the present person to their mean covariance; ``y`` is not used.
+
+        After a fit on several subjects, they begin a new person. Beyond 200 trials the earlier
+        ones fade, each trial taking 1/201 of the weight. The Riemannian mean is updated along the
+        geodesic, so it is near that of all trials, where the other two are equal to it.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y)
+        data = self._read(X, compare=False)
+        covariances, weights = self._covariances(data), np.ones(len(data))
+        if self.n_trials_:
+            require_same_unit(data, self.amplitude_, "These trials", "the earlier ones")
+            colouring = np.linalg.pinv(self.whitening_, hermitian=True, rtol=NO_SIGNAL)
+            covariances = np.concatenate([[colouring @ colouring], covariances])
+            weights = np.r_[min(self.n_trials_, _MEMORY), weights]
+        else:
+            self.adapted_ = True
+            self._remember_signal(data, health=self._watching())
+        self.whitening_ = whitening_filter(covariances, self.metric, weights)
+        self.n_trials_ += len(data)
         return self
 
     def _covariances(self, data: np.ndarray) -> np.ndarray:
@@ -251,16 +277,21 @@ class Aligner(TrialTransformer):
         return mark_checked(aligned) if is_remembered and self._watching() else aligned
 
     def _own_subjects(self, data: np.ndarray, subjects: Any) -> Any:
-        """None for a pipeline's target trials, which come with the training trials' subjects."""
+        """``subjects``, unless they are those of ``fit`` and cannot be true of these trials.
+
+        A pipeline sends its target trials through ``transform`` with the training trials' subjects.
+        """
         if self.subjects_ is None or subjects is None:
             return subjects
         given = np.asarray(subjects, dtype=object)
         if pd.isna(given).any() or not np.array_equal(given, self.subjects_):
             return subjects
-        (training, *targets), trials = self.trial_hashes_, joblib.hash(data)
-        if trials == training:
+        if len(data) != len(given):
+            return None if self.adapted_ else subjects
+        first, trials = next(iter(trials_by_subject(subjects, len(data)).items()))
+        if self._whitens(self.whitenings_[first], data[trials]):
             return subjects
-        if trials in targets:
+        if self.adapted_ and self._whitens(self.whitening_, data):
             return None
         warn(
             "These are not the training trials, yet subjects is that of fit, trial for trial. If "
@@ -269,6 +300,10 @@ class Aligner(TrialTransformer):
             AssumptionWarning,
         )
         return subjects
+
+    def _whitens(self, whitening: np.ndarray, data: np.ndarray) -> bool:
+        own = whitening_filter(self._covariances(data), self.metric)
+        return np.allclose(own, whitening, atol=1e-6 * np.abs(whitening).max())
 
     def _warn_if_not_aligned(self, unknown: list[Any]) -> None:
         """``unknown`` are those who will get ``whitening_``; None stands for an unnamed person."""
@@ -299,3 +334,8 @@ class Aligner(TrialTransformer):
         self._warn_if_not_aligned([None])
         whitening = self.whitening_
         return lambda chunk: whitening @ chunk
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        """Format 2 did not count the trials. Twenty is a usual calibration."""
+        if state.pop("trial_hashes_", None) is not None:
+            state["n_trials_"] = 20 if state["adapted_"] or len(state["whitenings_"]) < 2 else 0

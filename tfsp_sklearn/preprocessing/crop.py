@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.estimator import ArrayTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.streaming import Stream
 
 
-class Crop(TrialTransformer):
+class Crop(ArrayTransformer):
     """Keep the samples from ``start`` up to, but not including, ``stop``.
 
     Parameters
@@ -37,6 +37,7 @@ class Crop(TrialTransformer):
     """
 
     _blockwise = True
+    _channelwise = True
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.estimator import ArrayTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
@@ -31,7 +31,7 @@ def _as_rows(signals: np.ndarray) -> np.ndarray:
     return np.require(signals, np.float64, ["C", "W", "E"]).reshape(-1, signals.shape[-1])
 
 
-class BandFilter(TrialTransformer):
+class BandFilter(ArrayTransformer):
     """Filter each trial with an IIR band-, low- or high-pass.
 
     Parameters
@@ -59,6 +59,8 @@ class BandFilter(TrialTransformer):
     """
 
     _blockwise = True
+    _channelwise = True
+    _needs_rate = True
 
     def __init__(
         self,

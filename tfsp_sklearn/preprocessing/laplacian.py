@@ -11,15 +11,17 @@ from tfsp_sklearn.core.electrodes import (
     electrode_positions,
     head_positions,
     locate,
+    numbered_cap,
     pick_channels,
 )
-from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.estimator import ArrayTransformer
+from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_choice
 from tfsp_sklearn.core.streaming import Stream
-from tfsp_sklearn.preprocessing.rings import find_rings, inner_channels
+from tfsp_sklearn.preprocessing.rings import SMALLEST_RING, find_rings, inner_channels
 
 _STAND_IN_REACH = 0.05  # metres: a step of the 10-10 system, and less than one of the 10-20
 _FEWEST_INNER_CHANNELS = 8  # as on a 19-channel 10-20 cap
@@ -34,7 +36,7 @@ def laplacian_matrix(rings: Sequence[Sequence[int]]) -> np.ndarray:
     return matrix
 
 
-class SurfaceLaplacian(TrialTransformer):
+class SurfaceLaplacian(ArrayTransformer):
     """Subtract from each channel the mean of its neighbours.
 
     Equation 1 of Yamawaki et al. (2006): ``V_j - mean(V_k for k in S_j)``. A channel that has
@@ -53,7 +55,7 @@ class SurfaceLaplacian(TrialTransformer):
         Whether a missing pick, or a cap with no known position, is an error. If false, the step
         works with what is there: a missing pick gives way to an electrode within 5 cm or is
         skipped, and all channels are kept when no more than half of the picks, or fewer than eight
-        inner channels, exist.
+        inner channels, exist. With no known position at all it warns, and filters nothing.
     sfreq, ch_names, tmin : optional
         Rate in hertz, channel names and start in seconds of a bare array.
 
@@ -117,11 +119,22 @@ class SurfaceLaplacian(TrialTransformer):
                     )
             return rings
         check_choice("neighbors", self.neighbors, ("small", "large"))
-        if self.strict and np.isnan(positions).all():
-            raise ValueError(
-                f"No channel has a known position (ch_names is {self.coords_.ch_names}). Pass "
-                "10-05 ch_names, Epochs with a montage, or a mapping as neighbors."
+        if np.isnan(positions).all():
+            names = self.coords_.ch_names
+            problem = f"No channel has a known position (ch_names is {names})"
+            cure = (
+                "Pass 10-05 ch_names, Epochs with a montage, or a mapping as neighbors. In MOABB, "
+                "use labelled_paradigm(paradigm) or return_epochs=True."
             )
+            if self.strict:
+                raise ValueError(f"{problem}. {cure}")
+            # A smaller cap has no ring anyway, and a numbered one has been given its own advice.
+            if len(positions) > SMALLEST_RING and not numbered_cap(names or ()):
+                warn(
+                    f"{problem}, so the surface Laplacian filters nothing, and scores may be far "
+                    f"lower. {cure}",
+                    AssumptionWarning,
+                )
         return find_rings(positions, large=self.neighbors == "large")
 
     def _picks(self, positions: np.ndarray) -> list[int]:
@@ -159,6 +172,9 @@ class SurfaceLaplacian(TrialTransformer):
         if isinstance(pick, str):
             return locate(pick, self.coords_) is not None
         return pick < self.trial_shape_[0]
+
+    def channels_read(self, needed: np.ndarray | None) -> np.ndarray:
+        return np.count_nonzero(self.filters_[... if needed is None else needed], axis=0) > 0
 
     def _transform(self, data: np.ndarray) -> np.ndarray:
         out = allocate((len(data), len(self.picks_), data.shape[-1]), "Pick fewer channels.")

@@ -12,7 +12,7 @@ _SAME_DIRECTION = np.cos(np.radians(52))  # hides a grid's diagonals, keeps a he
 _STRAIGHT_ON = np.cos(np.radians(50))  # a straight line bends with the scalp
 _WIDEST_GAP = np.radians(150)
 _NARROWEST_GAP = np.radians(45)  # a large ring with two electrodes this close is lopsided
-_SMALLEST_RING = 3
+SMALLEST_RING = 3
 
 
 def _nearest(positions: np.ndarray, channel: int) -> list[int]:
@@ -38,7 +38,7 @@ def _gaps(offsets: np.ndarray, nearest: list[int], ring: list[int]) -> np.ndarra
 
 
 def _surrounds(positions: np.ndarray, channel: int, ring: list[int]) -> bool:
-    if len(ring) < _SMALLEST_RING:
+    if len(ring) < SMALLEST_RING:
         return False
     return _gaps(positions - positions[channel], ring, ring).max() < _WIDEST_GAP
 
@@ -60,13 +60,13 @@ def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
 
     rings = []
     for channel, ring in enumerate(nearest):
-        if large and len(ring) > _SMALLEST_RING and _surrounds(positions, channel, ring):
+        if large and len(ring) > SMALLEST_RING and _surrounds(positions, channel, ring):
             outer = {beyond(channel, neighbour) for neighbour in ring}
             found = [other for other in outer if other is not None]
             if len(found) == len(ring):
                 gaps = _gaps(positions - positions[channel], ring, found)
                 ring = found if gaps.min() > _NARROWEST_GAP and gaps.max() < _WIDEST_GAP else ring
-        rings.append(sorted(ring) if len(ring) >= _SMALLEST_RING else [])
+        rings.append(sorted(ring) if len(ring) >= SMALLEST_RING else [])
     return rings
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
-from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.estimator import ArrayTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
@@ -19,7 +21,7 @@ BlockTransform = Callable[[np.ndarray], np.ndarray]
 LINEAR_FREQS = tuple(float(freq) for freq in range(1, 33))
 
 
-class TimeFrequencyMap(TrialTransformer):
+class TimeFrequencyMap(ArrayTransformer):
     """Signals to amplitudes over frequency and time; a sine of amplitude A reads A.
 
     A subclass implements ``_offline``, which may see whole trials, and ``_stream``.
@@ -33,6 +35,8 @@ class TimeFrequencyMap(TrialTransformer):
     """
 
     _blockwise = True
+    _channelwise = True
+    _needs_rate = True
     _default_freqs: Sequence[float]
     freqs: Sequence[float] | None
     step: float | None
@@ -72,6 +76,13 @@ class TimeFrequencyMap(TrialTransformer):
             self.coords_, sfreq=self._rate() / self.hop_, freqs=tuple(self.freqs_.tolist())
         )
         return LabelledArray(out, coords)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Names such as ``C3_10.2Hz_0.500s`` for a flattened map; ``input_features`` is unused."""
+        check_is_fitted(self)
+        times = np.asarray(self.coords_.times(self.trial_shape_[-1]))[:: self.hop_]
+        cells = product(self._channel_names(), self.freqs_, times)
+        return np.array([f"{name}_{f:.3g}Hz_{t:.3f}s" for name, f, t in cells], dtype=object)
 
     def _working_bytes(self) -> int:
         """Roughly the memory that the work on one signal needs."""

@@ -1,18 +1,19 @@
 """The repair estimator."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import mne
 import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.core.electrodes import pick_channels
-from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.estimator import ArrayTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.streaming import Stream
+from tfsp_sklearn.core.units import require_same_unit
 from tfsp_sklearn.preprocessing.repair.diagnosis import KINDS
 from tfsp_sklearn.preprocessing.repair.eyes import eye_channels, eye_weights, with_eyes_as_eeg
 from tfsp_sklearn.preprocessing.repair.model import CleanSignal, learn_clean_signal
@@ -25,9 +26,10 @@ from tfsp_sklearn.preprocessing.repair.stream import (
 )
 
 _MOST_VALUES = 2**23  # of the training trials are looked at, which bounds time and memory
+_ENOUGH_TRIALS = 20
 
 
-class ArtefactRepair(TrialTransformer):
+class ArtefactRepair(ArrayTransformer):
     """Rebuild channels that turn flat or noisy, and remove bursts.
 
     ``fit`` learns how the channels vary together, from the cleaner half-seconds of trials that
@@ -56,6 +58,10 @@ class ArtefactRepair(TrialTransformer):
         How much of each eye channel is subtracted.
     clean_ : dict
         The whitening and the limits of clean signal.
+    n_trials_ : int
+        How many trials they were learned from.
+    recent_ : ndarray of shape (trial, channel, time)
+        The fewer than 20 trials that ``partial_fit`` will next learn from.
 
     Examples
     --------
@@ -104,6 +110,8 @@ class ArtefactRepair(TrialTransformer):
     def _fit(self, data: np.ndarray, y: Any) -> None:
         sfreq, n_times = self._rate(), data.shape[-1]
         self._require_samples(max(2, n_samples(WINDOW / 2, sfreq)), "telling artefacts from signal")
+        self.n_trials_ = len(data)
+        self.recent_ = np.array(data if len(data) < _ENOUGH_TRIALS else data[:0], dtype=np.float64)
         data = np.asarray(data[:: -(-data.size // _MOST_VALUES)], dtype=np.float64)
         self.picks_ = [index for index in range(data.shape[1]) if index not in self.eyes_]
         self.eye_weights_ = np.zeros((len(self.picks_), 0))
@@ -116,6 +124,36 @@ class ArtefactRepair(TrialTransformer):
             for band in Bands(sfreq)(self._without_eyes(data))
         )
         self.clean_ = learn_clean_signal(in_band, broad, n_samples(MOMENT, sfreq))._asdict()
+
+    def adapt(self, X: Any, y: Any = None) -> Self:
+        """Learn the clean signal of a new person or day from their trials; ``y`` is not used."""
+        self._relearn(self._read(X, compare=False))
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Follow the present person's signal; ``y`` is not used.
+
+        Until it has had 20 trials, the step learns anew from all of them. After that it learns
+        anew from each further 20, as it has repaired them, so that a lasting fault stays a fault.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X)
+        data = np.array(self._read(X, compare=False), dtype=np.float64)
+        require_same_unit(data, self.amplitude_, "These trials", "the earlier ones")
+        if is_settled := self.n_trials_ >= _ENOUGH_TRIALS:
+            data[:, self.picks_] += np.asarray(self._transform(data)) - self._without_eyes(data)
+        self.recent_ = np.concatenate([self.recent_, data])
+        if not is_settled or len(self.recent_) >= _ENOUGH_TRIALS:
+            self._relearn(self.recent_)
+        return self
+
+    def _relearn(self, data: np.ndarray) -> None:
+        self._fit(data, None)
+        self._remember_signal(data)
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if "clean_" in state:
+            state.update(n_trials_=_ENOUGH_TRIALS, recent_=np.empty((0, *state["trial_shape_"])))
 
     def _without_eyes(self, chunk: np.ndarray) -> np.ndarray:
         signals = np.asarray(chunk[:, self.picks_], dtype=np.float64)
