@@ -14,8 +14,10 @@ from tests.support import as_epochs, assert_same_scores, relabel
 from tfsp_sklearn import (
     AssumptionWarning,
     BandFilter,
+    SignalWarning,
     StreamDecoder,
     TFSPFusionClassifier,
+    TFSPPretrainedClassifier,
     TFSPTransferClassifier,
     decision_course,
 )
@@ -195,6 +197,14 @@ def test_adapt_learns_from_labels_as_transfer_does(new_day):
     ours, theirs = (each.adapt(shifted[:20], y[:20]) for each in (copy.deepcopy(fitted), transfer))
     assert_same_scores(ours.decision_function(shifted), theirs.decision_function(shifted), 1e-12)
     assert not np.allclose(ours.coef_, fitted.coef_)
+
+
+def test_only_faulty_channels_that_have_weights_are_named():
+    X, y = simulate(24, ch_names=[*MOTOR, "O1"])
+    dead = relabel(np.asarray(X) * [[1], [1], [1], [0]], X)
+    TFSPPretrainedClassifier().fit(X).predict(dead)
+    with pytest.warns(SignalWarning, match="O1"):
+        TFSPPretrainedClassifier().fit(X, y).predict(dead)
 
 
 def test_predicting_never_adapts(new_day):

@@ -19,7 +19,7 @@ from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_number
 from tfsp_sklearn.core.streaming import ScoreStream, open_stream
 from tfsp_sklearn.core.targets import codes_among
-from tfsp_sklearn.core.units import is_other_unit, typical_amplitude
+from tfsp_sklearn.core.units import require_same_unit, typical_amplitude
 from tfsp_sklearn.preprocessing.filtering import BandFilter
 
 _FILTER_MARGIN = 1.125  # puts the filter's slopes outside the outer bands
@@ -50,6 +50,7 @@ class CellClassifier(TrialClassifier):
     _blockwise = True
     _learns_unit = True
     _remembers = True
+    _needs_rate = True
 
     causal: bool
     n_jobs: int | None
@@ -86,7 +87,10 @@ class CellClassifier(TrialClassifier):
         if codes is not None and len(codes) != len(data):
             raise ValueError(f"There are {len(data)} trials but {len(codes)} labels.")
         if unlabelled is not None:
-            data = _joined(data, self._read(unlabelled, compare=False))
+            more = self._read(unlabelled, compare=False)
+            sides = "The unlabelled trials", "the labelled ones"
+            require_same_unit(more, typical_amplitude(data), *sides)
+            data = np.concatenate([data, more])
         self._require_trials_to_centre(len(data))
         if codes is not None and unlabelled is None:
             _warn_of_missing(np.delete(self.classes_, codes).tolist())
@@ -97,6 +101,11 @@ class CellClassifier(TrialClassifier):
             self.model_ = self._learn(self.shared_, [(spectra, codes)])
         self._remember_signal(data)
         return self
+
+    def channels_read(self, needed: np.ndarray | None) -> np.ndarray:
+        """A mask of the channels that have weights."""
+        # The last view has the channels of the others.
+        return np.isin(np.arange(self.trial_shape_[0]), self.model_["views"][-1]["channels"])
 
     def _codes(self, y: Any, X: Any) -> np.ndarray:
         """Each label's index among the classes; the trials ``X`` may say what labels mean."""
@@ -191,16 +200,6 @@ class CellClassifier(TrialClassifier):
 
     def __sklearn_tags__(self) -> Tags:
         return with_classifier_tags(super().__sklearn_tags__())
-
-
-def _joined(labelled: np.ndarray, unlabelled: np.ndarray) -> np.ndarray:
-    amplitude = typical_amplitude(labelled)
-    if amplitude and is_other_unit(gain := typical_amplitude(unlabelled) / amplitude):
-        raise ValueError(
-            f"The unlabelled trials have {gain:.0e} times the amplitude of the labelled ones. "
-            "Give both in the same unit: Epochs are in volts, MOABB's arrays in microvolts."
-        )
-    return np.concatenate([labelled, unlabelled])
 
 
 def _warn_of_missing(classes: list[Any]) -> None:

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.arithmetic import divide_or_zero, inverse_square_root
 from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.parallel import map_blocks
 
@@ -103,8 +103,7 @@ def whitener(scatter: np.ndarray, ridge: float) -> np.ndarray:
 
     It keeps each output close to its electrode, as a surface Laplacian that needs no positions.
     """
-    variances, axes = np.linalg.eigh(scatter)
-    return axes / np.sqrt(np.maximum(variances, 0) + ridge * _typical(np.diag(scatter))) @ axes.T
+    return inverse_square_root(scatter, ridge * _typical(np.diag(scatter)))
 
 
 def band_powers(spectra: np.ndarray, filters: np.ndarray, n_jobs: int | None = None) -> np.ndarray:
