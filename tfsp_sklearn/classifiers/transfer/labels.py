@@ -53,9 +53,9 @@ def named_class(name: Any) -> str | None:
     if (task := _task_of(name)) is None or task in KNOWN_CLASSES:
         return task
     raise ValueError(
-        f"{str(name)!r} cannot be matched to a class of the pretrained decoder "
-        f"({', '.join(KNOWN_CLASSES)}), as it names another task. Leave its trials out, or rename "
-        "it if it does stand for one of those. The decoders fusion and transfer take any task."
+        f"{str(name)!r} cannot be matched, as it names another task: the pretrained decoder takes "
+        f"two classes or more of {', '.join(KNOWN_CLASSES)}. Leave its trials out, or rename it if "
+        "it does stand for one of those. The decoders fusion and transfer take any task."
     )
 
 
@@ -80,7 +80,7 @@ def match_labels(labels: list[Any], classes: list[str]) -> list[str]:
     ):
         raise ValueError(
             f"The labels {labels} cannot be matched to the classes {classes}. The pretrained "
-            f"decoder takes one label each for two or more of {', '.join(KNOWN_CLASSES)}: name "
+            f"decoder takes two classes or more of {', '.join(KNOWN_CLASSES)}, one label each: name "
             "the labels so, or set classes. The decoders fusion and transfer take any."
         )
     return [name or free.pop(0) for name in named]
