@@ -12,6 +12,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.dummy import DummyClassifier
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import (
+    GridSearchCV,
     LeaveOneGroupOut,
     LeaveOneOut,
     StratifiedKFold,
@@ -24,7 +25,17 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC
 
-from tfsp_sklearn import LeaveFourOut, compare, list_decoders, make_decoder, mutual_information
+from tfsp_sklearn import (
+    EvaluationWarning,
+    LeaveFourOut,
+    SignalWarning,
+    SurfaceLaplacian,
+    audit,
+    compare,
+    list_decoders,
+    make_decoder,
+    mutual_information,
+)
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.evaluation.statistics import interval
 
@@ -162,15 +173,43 @@ def test_a_workers_warning_reaches_the_caller_once():
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_a_failing_channel_is_named_once_and_an_odd_trial_is_not(trials, n_jobs):
+@pytest.mark.parametrize("backend", ["sequential", "threading", "loky"])
+def test_a_failing_channel_is_named_once_and_an_odd_trial_is_not(trials, backend):
     X, y = trials[0].copy(), trials[1]
     X[7, 0] = 0
-    assert set(compare(["tfsp", "ts-lr"], X, y, n_jobs=n_jobs).note) == {""}
-    X[24:, 2] = 0
-    with pytest.warns(UserWarning, match="C4 in 6 trials, from trial 24") as caught:
-        table = compare(["tfsp", "fisher-psd"], X, y, n_jobs=n_jobs)
-    assert (len(caught), set(table.note)) == (1, {""})
+    with parallel_config(backend):
+        assert set(compare(["tfsp", "csp-lda"], X, y, n_jobs=2).note) == {""}
+        X[24:, 2] = 0
+        with pytest.warns(SignalWarning, match=": C4 in 6 trials, from trial 24") as caught:
+            table = compare(["tfsp", "fisher-psd"], X, y, n_jobs=2)
+    assert (len(caught), caught[0].filename, set(table.note)) == (1, __file__, {""})
+
+
+def test_faults_are_counted_among_all_trials_also_from_within_a_search(trials):
+    X, y = trials[0].copy(), trials[1]
+    X[[19, 22, 27], 0] = 0
+    search = GridSearchCV(make_decoder("fisher-psd"), {}, cv=2)
+    with pytest.warns(SignalWarning, match="C3 in 3 trials of subject b, from trial 19") as caught:
+        compare(search, X, y, cv=3, metadata={"subject": np.repeat(["a", "b"], 15)})
+    assert len(caught) == 1
+
+
+def test_a_failing_channel_that_the_decoder_does_not_read_is_not_named():
+    X, y = make_motor_imagery(20, duration=2, random_state=0)
+    X[14:, X.ch_names.index("O1")] = 0
+    decoder = make_pipeline(SurfaceLaplacian("small", picks=["C4"]), *make_decoder("tfsp")[1:])
+    assert compare(decoder, X, y, cv=2).note.item() == ""
+
+
+def test_pretrained_says_that_it_had_labels_and_whom_it_knew(trials):
+    files = np.repeat(["data/S007R04.edf", "S100R04.edf"], 15)
+    decoders = {"mine": make_decoder("pretrained"), "other": "fisher-psd"}
+    notes = compare(decoders, *trials, cv=2, metadata={"file": files, "subject": files}).note
+    assert ["PhysioNet subject 7," in note for note in notes["mine"]] == [True, False, True]
+    assert notes["mine"].str.contains("labels of the training trials").all()
+    assert set(notes["other"]) == {""}
+    with pytest.warns(EvaluationWarning, match="PhysioNet subject 7,"):
+        audit("pretrained", *trials, cv=2, metadata={"file": files})
 
 
 def test_a_decoder_that_does_not_apply_says_why(trials):

@@ -1,17 +1,25 @@
 """Several decoders cross-validated on the same folds."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from tfsp_sklearn.core.inputs import stated_coords
-from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.classifiers.transfer.pretrained import population_caution, pretrained_step
+from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.decoders import list_decoders, make_decoder
 from tfsp_sklearn.evaluation.fitting import check_trials, run_folds
-from tfsp_sklearn.evaluation.folds import make_plan
+from tfsp_sklearn.evaluation.folds import Plan, make_plan
+from tfsp_sklearn.evaluation.origins import MEAN
+from tfsp_sklearn.evaluation.routing import estimators_in
 from tfsp_sklearn.evaluation.scoring import make_table
+
+_USED_LABELS = (
+    "It also learned from the labels of the training trials; 'tfsp predict pretrained' uses none."
+)
 
 
 def compare(
@@ -77,50 +85,89 @@ def compare(
         ``p_versus_best``, a paired test against the most accurate decoder with Holm's correction,
         is under 0.05. Intervals and tests allow for the folds' sharing their trials.
         ``fit_time`` and ``predict_time`` are the median seconds a fold. ``note`` says why numbers
-        are missing, and is otherwise empty.
+        are missing, and what a score of ``pretrained`` is worth.
 
-        ``attrs["n_folds"]`` is the number of folds, and `confusion_matrix` reads
-        ``attrs["confusion"]``.
+        ``attrs`` has ``n_folds``, the call's ``settings``, and what `confusion_matrix` reads.
     """
-    data, coords, labels = check_trials(X, y, stated_coords(sfreq, ch_names, tmin, None))
-    estimators = name_estimators(decoders, coords)
-    plan = make_plan(
-        cv,
-        data,
-        labels,
-        metadata=metadata,
-        groups=groups,
-        random_state=random_state,
-        sfreq=coords.sfreq,
-    )
-    outcomes = run_folds(estimators, data, coords, labels, plan, n_jobs=n_jobs, progress=progress)
-    return make_table(outcomes, labels, plan)
+    X, labels = check_trials(X, y, sfreq, ch_names, tmin)
+    given = by_row_name(decoders)
+    estimators = {name: as_estimator(decoder, X.coords) for name, decoder in given.items()}
+    plan = make_plan(cv, X, labels, metadata=metadata, groups=groups, random_state=random_state)
+    outcomes = run_folds(estimators, X, labels, plan, n_jobs=n_jobs, progress=progress)
+    table = make_table(outcomes, labels, plan)
+    for name, estimator in estimators.items():
+        if pretrained_step(estimator) is not None:
+            _note_pretraining(table, name, estimator, X.coords, metadata, plan)
+    table.attrs["settings"] = {
+        "cv": int(cv) if isinstance(cv, Integral) else cv if isinstance(cv, str) else None,
+        "random_state": int(random_state) if isinstance(random_state, Integral) else None,
+        "named": {name: decoder for name, decoder in given.items() if isinstance(decoder, str)},
+        "metadata": metadata is not None,
+        "groups": groups is not None,
+    }
+    return table
 
 
-def name_estimators(decoders: Any, coords: Coords) -> dict[str, Any]:
-    """The ``decoders`` of `compare` as estimators, by the names of their rows."""
+def _note_pretraining(
+    table: pd.DataFrame, name: Any, decoder: Any, coords: Coords, metadata: Any, plan: Plan
+) -> None:
+    """Say in the decoder's rows that it had labels, and whether it knew these people already."""
+    trials_of = {**dict(plan.origins.by_subject()), MEAN: slice(None)}
+    for key in table.index[table["accuracy"].notna()]:
+        row, subject = key if len(trials_of) > 2 else (key, MEAN)
+        if row == name:
+            own = None if metadata is None else pd.DataFrame(metadata).iloc[trials_of[subject]]
+            notes = table.at[key, "note"], _USED_LABELS, population_caution(decoder, own, coords)
+            table.at[key, "note"] = " ".join(filter(None, notes))
+
+
+def one_decoder(
+    caller: str, decoder: Any, X: Any, y: Any, *stated: Any
+) -> tuple[str, Any, LabelledArray, np.ndarray]:
+    """Its name and estimator, and the checked signals and labels.
+
+    What ``stated`` does not say of a bare array, the parameters of the decoder's first step may.
+    """
+    if not isinstance(decoder, str) and not hasattr(decoder, "fit"):
+        raise ValueError(f"{caller} takes one decoder, as a name or an estimator, got {decoder!r}.")
+    parts = [] if isinstance(decoder, str) else estimators_in(decoder)
+    first = next((part for part in parts if hasattr(part, "sfreq")), None)
+    told = (getattr(first, key, None) for key in ("sfreq", "ch_names", "tmin"))
+    stated = tuple(own if given is None else given for given, own in zip(stated, told, strict=True))
+    X, labels = check_trials(X, y, *stated)
+    if X.ndim != 3:
+        raise ValueError(f"X must be signals (trial, channel, time), but has shape {X.shape}.")
+    return next(iter(by_row_name(decoder))), as_estimator(decoder, X.coords), X, labels
+
+
+def as_estimator(decoder: Any, coords: Coords) -> Any:
+    """The estimator that a name stands for, or else ``decoder`` itself."""
+    if not isinstance(decoder, str):
+        if isinstance(decoder, type) or not hasattr(decoder, "fit"):
+            raise ValueError(f"A decoder must be a name or an estimator instance, got {decoder!r}.")
+        return decoder
+    estimator = make_decoder(decoder)
+    if coords.sfreq is None:
+        raise ValueError(
+            f"The decoder {decoder!r} needs the sampling rate, and a bare array has none. "
+            "Pass sfreq= to compare, or pass Epochs."
+        )
+    return estimator
+
+
+def by_row_name(decoders: Any) -> dict[Any, Any]:
+    """The ``decoders`` of `compare`, by the names of their rows."""
     if decoders is None:
         decoders = list_decoders()
     if isinstance(decoders, str) or hasattr(decoders, "fit") or not isinstance(decoders, Iterable):
         decoders = [decoders]
-    if not isinstance(decoders, Mapping):
-        decoders = _by_row_name(decoders)
-    if not decoders:
+    named = dict(decoders) if isinstance(decoders, Mapping) else _named_by_steps(decoders)
+    if not named:
         raise ValueError(f"decoders is empty. Pass estimators, or some of {list_decoders()}.")
-    estimators = {}
-    for name, decoder in decoders.items():
-        estimators[name] = make_decoder(decoder) if isinstance(decoder, str) else decoder
-        if isinstance(decoder, type) or not hasattr(estimators[name], "fit"):
-            raise ValueError(f"A decoder must be a name or an estimator instance, got {decoder!r}.")
-        if isinstance(decoder, str) and coords.sfreq is None:
-            raise ValueError(
-                f"The decoder {decoder!r} needs the sampling rate, and a bare array has none. "
-                "Pass sfreq= to compare, or pass Epochs."
-            )
-    return estimators
+    return named
 
 
-def _by_row_name(decoders: Iterable[Any]) -> dict[str, Any]:
+def _named_by_steps(decoders: Iterable[Any]) -> dict[str, Any]:
     named: dict[str, Any] = {}
     for decoder in decoders:
         steps = [step for _, step in decoder.steps] if isinstance(decoder, Pipeline) else [decoder]

@@ -2,8 +2,8 @@
 
 import os
 import time
-import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,15 +14,12 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from tfsp_sklearn.core.decisions import continuous_output
-from tfsp_sklearn.core.exceptions import SignalWarning, warn
-from tfsp_sklearn.core.health import judge, learn_health
-from tfsp_sklearn.core.inputs import check_finite, merge_coords, unwrap
-from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.inputs import as_labelled, check_finite, merge_coords, stated_coords
+from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.evaluation.folds import Plan
+from tfsp_sklearn.evaluation.relay import Record, judging, recording, relay
 from tfsp_sklearn.evaluation.routing import TARGET_TRIALS, fit_with
-
-_FAULTY_SHARE, _FEWEST_FAULTS = 0.1, 3
 
 
 @dataclass
@@ -38,10 +35,17 @@ class Outcome:
     failure: str = ""
 
 
-def check_trials(X: Any, y: Any, stated: Coords) -> tuple[np.ndarray, Coords, np.ndarray]:
-    """The numbers, coordinates and labels; refuses what would otherwise be every decoder's note."""
-    data, found = unwrap(X)
-    coords = merge_coords(found, stated, X)
+def first_failure(outcomes: list[Outcome]) -> str:
+    """Why the first fold that failed did so; empty if none did."""
+    return next((outcome.failure for outcome in outcomes if outcome.failure), "")
+
+
+def check_trials(
+    X: Any, y: Any, sfreq: float | None, ch_names: Any, tmin: float | None
+) -> tuple[LabelledArray, np.ndarray]:
+    """The trials as float64, and the labels; refuses what would be every decoder's note."""
+    data = as_labelled(X)
+    coords = merge_coords(data.coords, stated_coords(sfreq, ch_names, tmin, None), X)
     classes, codes = encode_labels(y)
     axes = f"X has shape {data.shape}, and its axes must be (trial, channel, time)."
     if len(codes) != len(data):
@@ -51,13 +55,16 @@ def check_trials(X: Any, y: Any, stated: Coords) -> tuple[np.ndarray, Coords, np
             f"ch_names has {len(coords.ch_names)} names for {data.shape[1]} channel(s). {axes}"
         )
     check_finite(data, coords.ch_names)
-    return np.asarray(data, dtype=np.float64), coords, classes[codes]
+    numbers = np.asarray(data, dtype=np.float64)
+    if _is_mapped(numbers):
+        # joblib would have its workers map the file anew, and it gets some views of a file wrong.
+        numbers = np.array(numbers, order="C")
+    return LabelledArray(numbers, coords, data.events), classes[codes]
 
 
 def run_folds(
     estimators: Mapping[Any, Any],
-    data: np.ndarray,
-    coords: Coords,
+    X: LabelledArray,
     labels: np.ndarray,
     plan: Plan,
     *,
@@ -65,30 +72,19 @@ def run_folds(
     progress: bool = False,
 ) -> dict[Any, list[Outcome]]:
     """For each estimator, the outcome of each fold."""
-    if _is_mapped(data):
-        # joblib would have its workers map the file anew, and it gets some views of a file wrong.
-        data = np.array(data, order="C")
-    about = plan.about_trials()
-    # Data and coordinates travel apart, so that a backend can share one plain array among jobs.
+    # The numbers travel apart, so that a backend can share one plain array among jobs.
+    shared = np.asarray(X), (X.coords, X.events), labels, plan.about_trials(), plan.tests_new_domain
     jobs = (
-        delayed(_run_job)(
-            os.getpid(), clone(estimator), data, coords, labels, fold, about, plan.tests_new_domain
-        )
+        delayed(_run_job)(os.getpid(), clone(estimator), fold, *shared)
         for estimator in estimators.values()
         for fold in plan.folds
     )
     streams = get_active_backend()[0].supports_return_generator
     total = len(estimators) * len(plan.folds)
-    with warnings.catch_warnings(record=True) as here:
-        warnings.simplefilter("always", SignalWarning)
+    with recording() as here:
         running = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(jobs)
         done = list(tqdm(running, total=total, unit="fold", leave=False, disable=not progress))
-    caught = dict.fromkeys([*_described(here), *(each for _, theirs in done for each in theirs)])
-    for category, message in caught:
-        if category is not SignalWarning:
-            warn(message, category)
-    if any(category is SignalWarning for category, _ in caught):
-        _warn_of_bad_channels(data, coords, plan)
+    relay([*here, *(record for _, theirs in done for record in theirs)], plan.origins)
     outcomes = (outcome for outcome, _ in done)
     return {name: [next(outcomes) for _ in plan.folds] for name in estimators}
 
@@ -99,68 +95,34 @@ def _is_mapped(data: Any) -> bool:
     return data is not None
 
 
-def _run_job(caller: int, *fold: Any) -> tuple[Outcome, list[tuple[type[Warning], str]]]:
+def _run_job(caller: int, *fold: Any) -> tuple[Outcome, list[Record]]:
     """A fold's outcome, and the warnings that another process would print behind our back."""
-    if os.getpid() == caller:
-        return _run_fold(*fold), []
-    with warnings.catch_warnings(record=True) as caught:
-        outcome = _run_fold(*fold)
-    return outcome, _described(caught)
-
-
-def _described(caught: list[warnings.WarningMessage]) -> list[tuple[type[Warning], str]]:
-    return [(warning.category, str(warning.message)) for warning in caught]
-
-
-def _warn_of_bad_channels(data: np.ndarray, coords: Coords, plan: Plan) -> None:
-    """One warning for all folds, whose own count the trials within the fold.
-
-    The scores show what an odd trial costs, so only channels that fail often are named.
-    """
-    findings = []
-    for subject, trials in plan.origins.by_subject():
-        own = data[trials]
-        if own.ndim != 3 or (health := learn_health(own, coords.sfreq)) is None:
-            continue
-        faulty = np.logical_or(*judge(own, health, coords.sfreq)[:2])
-        often = faulty.sum(axis=0) >= max(_FEWEST_FAULTS, _FAULTY_SHARE * len(trials))
-        if often.any():
-            names = np.array(coords.ch_names or range(len(often)), dtype=str)[often]
-            affected = trials[faulty[:, often].any(axis=1)]
-            whose = f" of subject {subject}" if len(trials) < len(data) else ""
-            findings.append(
-                f"{', '.join(names)} in {len(affected)} trials{whose}, from trial {affected[0]}"
-            )
-    if findings:
-        warn(
-            f"Channels are far flatter or noisier than usual: {'; '.join(findings)}. That may "
-            "lower the scores. Leave them out, or use make_decoder(..., repair=True) or --repair.",
-            SignalWarning,
-        )
+    with nullcontext([]) if os.getpid() == caller else recording() as records:
+        return _run_fold(*fold), records
 
 
 def _run_fold(
     estimator: Any,
-    data: np.ndarray,
-    coords: Coords,
-    labels: np.ndarray,
     fold: tuple[np.ndarray, np.ndarray],
+    data: np.ndarray,
+    described: tuple[Any, ...],
+    labels: np.ndarray,
     about: dict[str, np.ndarray],
     new_domain: bool,
 ) -> Outcome:
-    train, test = fold
-    training, testing = LabelledArray(data[train], coords), LabelledArray(data[test], coords)
+    (train, test), X = fold, LabelledArray(data, *described)
     offered = {name: values[train] for name, values in about.items()}
     if new_domain:
-        offered[TARGET_TRIALS] = testing.copy()
+        offered[TARGET_TRIALS] = X[test]
     try:
         start = time.perf_counter()
-        fit_with(estimator, training, labels[train], offered)
+        fit_with(estimator, X[train], labels[train], offered)
         fitted = time.perf_counter()
-        # A copy, in case a third party's step works in place.
-        predicted = np.asarray(estimator.predict(testing.copy())).reshape(len(test))
-        done = time.perf_counter()
-        output = continuous_output(estimator, testing)
+        with judging(test):
+            # A copy each time, in case a third party's step works in place.
+            predicted = np.asarray(estimator.predict(X[test])).reshape(len(test))
+            done = time.perf_counter()
+            output = continuous_output(estimator, X[test])
     except Exception as error:  # any estimator may be passed, and the others must still run
         kind = "" if isinstance(error, ValueError) and str(error) else f"{type(error).__name__}: "
         return Outcome(test, failure=" ".join(f"{kind}{error}".split()))

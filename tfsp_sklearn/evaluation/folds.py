@@ -15,6 +15,7 @@ from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.core.targets import Folds, asks_for_groups, stratified_folds
 from tfsp_sklearn.evaluation.origins import Origins, read_origins
 from tfsp_sklearn.evaluation.splitters import LeaveFourOut
+from tfsp_sklearn.evaluation.statistics import variance_inflation
 
 #: The schemes that hold out each value of a column in turn.
 _HELD_OUT = {"runs": "run", "sessions": "session", "subjects": "subject"}
@@ -46,6 +47,13 @@ class Plan:
             about["subjects"] = self.origins.subject_names[self.origins.subject]
         return about
 
+    def inflation(self, trials: np.ndarray, weights: np.ndarray) -> float:
+        """How much more a weighted mean over tested ``trials`` varies than an independent one."""
+        # Only a fold that tests some of these trials can make their verdicts depend on each other.
+        trained = [train for train, test in self.folds if np.isin(test, trials).any()]
+        trains = np.isin(trials, np.concatenate(trained))
+        return variance_inflation(weights, self.units[trials], trains)
+
 
 def make_plan(
     cv: Any,
@@ -58,7 +66,7 @@ def make_plan(
     sfreq: float | None = None,
 ) -> Plan:
     """The folds of `compare`, whose parameters these are."""
-    origins = read_origins(metadata, len(labels))
+    origins, sfreq = read_origins(metadata, len(labels)), sfreq or getattr(data, "sfreq", None)
     if groups is not None:
         if np.shape(groups) != labels.shape:
             raise ValueError(

@@ -9,18 +9,11 @@ import pandas as pd
 from scipy.special import stdtr
 from sklearn.metrics import roc_auc_score
 
-from tfsp_sklearn.evaluation.fitting import Outcome
+from tfsp_sklearn.evaluation.fitting import Outcome, first_failure
 from tfsp_sklearn.evaluation.folds import Plan
 from tfsp_sklearn.evaluation.metrics import mutual_information
 from tfsp_sklearn.evaluation.origins import MEAN
-from tfsp_sklearn.evaluation.statistics import (
-    LEVEL,
-    holm,
-    interval,
-    p_above,
-    p_paired,
-    variance_inflation,
-)
+from tfsp_sklearn.evaluation.statistics import LEVEL, holm, interval, p_above, p_paired
 
 _COLUMNS = (
     *("accuracy", "accuracy_low", "accuracy_high", "roc_auc", "mutual_information"),
@@ -73,7 +66,7 @@ def make_table(
         "confusion": {
             name: _whole_if_possible(_confusion(folds, labels, times_tested)).tolist()
             for name, folds in outcomes.items()
-            if not any(fold.failure for fold in folds)
+            if not first_failure(folds)
         },
     }
     return table
@@ -192,13 +185,10 @@ class _Sample:
             plain.append(np.full(len(own), 1 / len(own)))
             balanced.append(1 / counts[codes] / len(counts))
             chances.append(counts.max() / len(own))
-        trials = np.concatenate(by_subject)
-        # Only a fold that tests some of these trials can make their verdicts depend on each other.
-        trained = [train for train, test in plan.folds if np.isin(test, trials).any()]
-        trains, weighings = np.isin(trials, np.concatenate(trained)), {}
+        trials, weighings = np.concatenate(by_subject), {}
         for name, parts in (("accuracy", plain), ("balanced_accuracy", balanced)):
             weights = np.concatenate(parts)
-            weighings[name] = weights, variance_inflation(weights, plan.units[trials], trains)
+            weighings[name] = weights, plan.inflation(trials, weights)
         subjects = np.repeat(np.arange(len(by_subject)), list(map(len, by_subject)))
         return cls(trials, subjects, weighings, float(np.mean(chances)))
 

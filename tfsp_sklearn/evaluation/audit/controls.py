@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tfsp_sklearn.core.inputs import merge_coords, stated_coords
+from tfsp_sklearn.classifiers.transfer.pretrained import population_caution
+from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import default_cue
@@ -15,10 +16,10 @@ from tfsp_sklearn.evaluation.audit.motor import Fall, area, motor
 from tfsp_sklearn.evaluation.audit.order import order
 from tfsp_sklearn.evaluation.audit.probe import Probe, Reading
 from tfsp_sklearn.evaluation.audit.regions import Trials, UntestableError
-from tfsp_sklearn.evaluation.comparison import name_estimators
-from tfsp_sklearn.evaluation.fitting import check_trials, run_folds
+from tfsp_sklearn.evaluation.comparison import one_decoder
+from tfsp_sklearn.evaluation.fitting import first_failure, run_folds
 from tfsp_sklearn.evaluation.folds import make_plan
-from tfsp_sklearn.evaluation.routing import estimators_in, told_of_cue
+from tfsp_sklearn.evaluation.routing import told_of_cue
 from tfsp_sklearn.evaluation.statistics import LEVEL, holm
 
 _ORDER_FOLDS = 5
@@ -85,34 +86,29 @@ def audit(
     >>> list(findings.index), bool(findings["finding"].any())
     (['eyes', 'muscle', 'visual', 'before cue', 'order', 'motor'], False)
     """
-    if not isinstance(decoder, str) and not hasattr(decoder, "fit"):
-        raise ValueError(f"audit takes one decoder, as a name or an estimator, got {decoder!r}.")
-    data, coords, labels = check_trials(X, y, stated_coords(sfreq, ch_names, tmin, None))
-    if data.ndim != 3:
-        raise ValueError(f"X must be signals (trial, channel, time), but has shape {data.shape}.")
-    ((name, estimator),) = name_estimators([decoder], coords).items()
-    coords = merge_coords(coords, _told_to(estimator), X)
-    if coords.ch_names and len(coords.ch_names) != data.shape[1]:
-        raise ValueError(f"ch_names has {len(coords.ch_names)} names for {data.shape[1]} channels.")
-    cue = _cue(cue, coords, data.shape[-1])
+    name, estimator, X, labels = one_decoder("audit", decoder, X, y, sfreq, ch_names, tmin)
+    cue = _cue(cue, X.coords, X.shape[-1])
     estimator = told_of_cue(estimator, cue)
 
-    folding = {"metadata": metadata, "random_state": random_state, "sfreq": coords.sfreq}
+    folding = {"metadata": metadata, "random_state": random_state}
     running: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
-    plan = make_plan(cv, data, labels, groups=groups, **folding)
-    outcomes = run_folds({name: estimator}, data, coords, labels, plan, **running)[name]
-    if failure := next((outcome.failure for outcome in outcomes if outcome.failure), ""):
+    plan = make_plan(cv, X, labels, groups=groups, **folding)
+    outcomes = run_folds({name: estimator}, X, labels, plan, **running)[name]
+    if failure := first_failure(outcomes):
         raise ValueError(f"{name} does not apply to these trials. {failure}")
+    if caution := population_caution(estimator, metadata, X.coords):
+        warn(f"pretrained: {caution}", EvaluationWarning)
     whole = area(outcomes, labels, plan)
 
-    trials = Trials(data, coords, cue, [own for _, own in plan.origins.by_subject()])
+    subjects = [own for _, own in plan.origins.by_subject()]
+    trials = Trials(np.asarray(X), X.coords, X.events, cue, subjects)
     codes, rng = np.unique(labels, return_inverse=True)[1], np.random.default_rng(random_state)
     probe = Probe(codes, plan, rng)
 
     def read_order() -> Reading:
         # Folds that hold out a run or a half would hide that the class goes with it.
         try:
-            mixed = make_plan(_ORDER_FOLDS, data, labels, **folding)
+            mixed = make_plan(_ORDER_FOLDS, X, labels, **folding)
         except ValueError as error:
             raise UntestableError(f"it needs folds that mix the runs. {error}") from None
         return Probe(codes, mixed, rng).read(order(codes, plan.origins, groups))
@@ -129,14 +125,6 @@ def audit(
     )
     table.attrs = {"decoder": name, "roc_auc": whole.value, "cue": cue, "n_folds": len(plan.folds)}
     return table
-
-
-def _told_to(estimator: Any) -> Coords:
-    """What the first step's parameters say of a bare array."""
-    while not hasattr(estimator, "sfreq") and (inner := estimators_in(estimator)[1:]):
-        estimator = inner[0]
-    sfreq, ch_names, tmin = (getattr(estimator, key, None) for key in ("sfreq", "ch_names", "tmin"))
-    return stated_coords(sfreq, ch_names, tmin, None)
 
 
 def _cue(cue: float | None, coords: Coords, n_times: int) -> float:

@@ -9,12 +9,11 @@ from scipy.special import stdtr
 from sklearn.base import clone
 
 from tfsp_sklearn.core.electrodes import pick_channels
-from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.evaluation.audit.regions import MOTOR, Trials, UntestableError
-from tfsp_sklearn.evaluation.fitting import Outcome, run_folds
+from tfsp_sklearn.evaluation.fitting import Outcome, first_failure, run_folds
 from tfsp_sklearn.evaluation.folds import Plan
 from tfsp_sklearn.evaluation.routing import estimators_in
-from tfsp_sklearn.evaluation.statistics import variance_inflation
 from tfsp_sklearn.preprocessing.crop import Crop
 
 SETTLED = 0.5  # seconds after the cue, when the saccade and most of the visual response are over
@@ -60,8 +59,9 @@ def motor(
         return Fall(where, whole.value, whole.value, lead, 1.0)
     coords = replace(pick_channels(trials.coords, strip), tmin=tmin)
     narrowed = _narrowed(decoder, trials.coords, coords, len(strip) < trials.data.shape[1])
-    outcomes = run_folds({0: narrowed}, data, coords, labels, plan, **running)[0]
-    if failure := next((outcome.failure for outcome in outcomes if outcome.failure), ""):
+    X = LabelledArray(data, coords, trials.events)
+    outcomes = run_folds({0: narrowed}, X, labels, plan, **running)[0]
+    if failure := first_failure(outcomes):
         raise UntestableError(f"the decoder does not run on {where}. {failure}")
     part = area(outcomes, labels, plan)
     fall = _p_positive(whole.value - part.value, whole.errors - part.errors, plan)
@@ -124,9 +124,8 @@ def _share_below(values: np.ndarray, others: np.ndarray, weights: np.ndarray) ->
 
 def _p_positive(value: float, errors: np.ndarray, plan: Plan) -> float:
     """A one-sided t test, with the variance that cross-validation adds."""
-    trained, tested = (np.unique(np.concatenate(side)) for side in zip(*plan.folds, strict=True))
-    units = plan.units[tested]
-    inflation = variance_inflation(np.ones(len(tested)), units, np.isin(tested, trained))
+    tested = np.unique(np.concatenate([test for _, test in plan.folds]))
+    units, inflation = plan.units[tested], plan.inflation(tested, np.ones(len(tested)))
     # A perfect score has no spread, but is still uncertain by a trial.
     variance = inflation * (errors @ errors + len(tested) ** -2.0)
     return float(stdtr(max(1, len(np.unique(units)) - 2), -value / np.sqrt(variance)))

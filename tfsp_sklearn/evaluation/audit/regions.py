@@ -36,6 +36,7 @@ class Trials:
 
     data: np.ndarray
     coords: Coords
+    events: np.ndarray | None
     cue: float
     #: Each subject's trials.
     subjects: list[np.ndarray]
