@@ -3,26 +3,21 @@
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from tfsp_sklearn.core.pipelines import steps_of
 from tfsp_sklearn.core.streaming import open_stream
 
 
 def fitted_steps(decoder: Any) -> list[Any]:
     """The fitted decoder's estimators in order, with nested pipelines and searches opened."""
     check_is_fitted(decoder)
-    return _opened(decoder)
-
-
-def _opened(step: Any) -> list[Any]:
-    if isinstance(step, Pipeline):
-        return [inner for _, outer in step.steps for inner in _opened(outer)]
-    if hasattr(step, "stream_steps"):  # a wrapper, such as EarlyDecision, says what it runs
-        return step.stream_steps()
-    if hasattr(step, "best_estimator_"):  # a fitted search stands for what it chose
-        return _opened(step.best_estimator_)
-    return [] if step in (None, "passthrough") else [step]
+    return [
+        inner
+        for step in steps_of(decoder)
+        # A wrapper, such as EarlyDecision, says what it runs.
+        for inner in (step.stream_steps() if hasattr(step, "stream_steps") else [step])
+    ]
 
 
 def check_classifies(steps: list[Any]) -> None:

@@ -6,10 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from tfsp_sklearn.core.estimator import SIGNALS
-from tfsp_sklearn.core.exceptions import SignalWarning, warn
 from tfsp_sklearn.core.health import HealthMonitor
 from tfsp_sklearn.core.streaming import can_stream, has_stream
-from tfsp_sklearn.core.units import is_other_unit
+from tfsp_sklearn.core.units import warn_of_other_unit
 from tfsp_sklearn.online.chain import Chain, check_classifies, fitted_steps, no_decisions
 
 
@@ -152,7 +151,9 @@ class StreamDecoder:
             As ``decision_function``.
         """
         chunk = self._checked(chunk)
-        self._watch(chunk)
+        self.health.push(chunk)
+        if self.health.gain and not self._told_of_unit:
+            self._told_of_unit = warn_of_other_unit(self.health.gain, "The stream has")
         if not self.sliding:
             chunk = chunk[:, : self._n_awaited]
             self._n_awaited -= chunk.shape[1]
@@ -161,16 +162,6 @@ class StreamDecoder:
         else:
             times, scores = self._chain.push(chunk[None])
         return times, scores[0]
-
-    def _watch(self, chunk: np.ndarray) -> None:
-        self.health.push(chunk)
-        if (gain := self.health.gain) and is_other_unit(gain) and not self._told_of_unit:
-            self._told_of_unit = True
-            warn(
-                f"The stream has about 1e{round(np.log10(gain)):+d} times the amplitude of the "
-                "training trials, and the scores can depend on it. Give both in the same unit.",
-                SignalWarning,
-            )
 
     def _checked(self, chunk: Any) -> np.ndarray:
         masked = isinstance(chunk, np.ma.MaskedArray)
