@@ -53,7 +53,12 @@ from .timefreq.constant_q import ConstantQEnvelopes
 from .timefreq.decomposition import emd
 from .timefreq.gaussian import GaborSpectrum, MorletScalogram
 from .timefreq.hilbert_huang import HHTSpectrum
+from .workflow.inspection import inspect_recordings
+from .workflow.predicting import predict_recordings
+from .workflow.report import write_report
 from .workflow.saving import load_decoder, save_decoder
+from .workflow.summaries import summarise
+from .workflow.training import train_decoder
 
 __version__: str
 
@@ -107,6 +112,7 @@ __all__ = [
     "decision_course",
     "emd",
     "information_transfer_rate",
+    "inspect_recordings",
     "labelled_paradigm",
     "list_decoders",
     "load_decoder",
@@ -114,7 +120,11 @@ __all__ = [
     "mutual_information",
     "mutual_information_scorer",
     "partial_fit",
+    "predict_recordings",
     "run_lsl",
     "save_decoder",
     "steepness",
+    "summarise",
+    "train_decoder",
+    "write_report",
 ]

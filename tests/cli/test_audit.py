@@ -2,44 +2,18 @@
 
 import json
 import re
-from base64 import b64decode
-from html import unescape
-from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from tfsp_sklearn import Crop, audit, make_decoder
+from tests.workflow.pages import Page
+from tfsp_sklearn import audit
 from tfsp_sklearn.cli import main
-from tfsp_sklearn.cli.learned import pictures
 from tfsp_sklearn.datasets import make_motor_imagery
 
 CAP = ("F7", "F8", "C3", "Cz", "C4", "O1")
 CLASSES = ("$x_$", "_left", "<b>")
 QUICK = ["--decoder", "fisher-psd"]
-
-
-class Page(HTMLParser):
-    def __init__(self, file):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(file.read_text("utf-8"))
-        self.pictures = [words_in(each["src"]) for tag, each in self.tags if tag == "img"]
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def words_in(address):
-    kind, encoded = address.split(",")
-    assert kind == "data:image/svg+xml;base64"
-    svg = ElementTree.fromstring(b64decode(encoded))
-    return [element.text for element in svg.iter("{http://www.w3.org/2000/svg}text")]
 
 
 def save(file, X, y, ch_names=CAP):
@@ -105,47 +79,8 @@ def test_the_page_is_whole_and_names_stay_text(command, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("cv", "fitted"), [("2", "all 20 trials of subject"), ("subjects", "all 40")]
-)
-def test_the_page_of_several_subjects(cv, fitted, gazing, tmp_path, monkeypatch):
-    metadata = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20), "file": "two.npz"})
-    monkeypatch.setattr(
-        "tfsp_sklearn.cli.sources.load_trials", lambda _: ("two", *gazing, metadata)
-    )
-    file = tmp_path / "page.html"
-    assert main(["audit", *QUICK, "--cv", cv, "--report", str(file)]) == 0
-    text = Page(file).text
-    assert all(words in text for words in ("Subject ann", "Subject bo", "Grey ticks", fitted))
-
-
-@pytest.mark.parametrize(
-    ("name", "n_pictures"),
-    {
-        "pretrained": 4,
-        "transfer": 3,
-        "tfsp-arbitrated": 3,
-        "vote-bpf": 3,
-        "doi-sign": 2,
-        "ts-lr": 2,
-    }.items(),
-)
-def test_each_kind_of_decoder_has_pictures_of_what_it_learned(name, n_pictures, gazing):
-    X, y = gazing[0][:12], gazing[1][:12]
-    decoder = make_decoder(name, repair=name in ("pretrained", "ts-lr")).fit(X, y)
-    found = [unescape(each) for each in pictures(decoder, X, y)]
-    assert "Blue electrodes" in found[-1]
-    assert len(found) == n_pictures
-
-
-@pytest.mark.parametrize(
     ("file", "message"), [("page.edf", "must end in .html"), ("no/page.html", "no folder")]
 )
 def test_a_file_that_will_not_do_is_refused_first(file, message, tmp_path, capsys):
     assert main(["audit", "missing.edf", "--report", str(tmp_path / file)]) == 1
     assert message in capsys.readouterr().err
-
-
-def test_a_picture_that_fails_does_not_cost_the_page(gazing):
-    X, y = Crop(0, 0.2).fit_transform(gazing[0]), gazing[1]
-    (words,) = pictures(make_decoder("ts-lr").fit(X, y), X, y)
-    assert "could not be drawn" in words

@@ -115,7 +115,7 @@ def test_each_option_becomes_its_keyword():
         "sessions": ["a", "b"],
         "tasks": ["mi"],
     }
-    _, X, y, metadata = sources.load_trials(parse(["compare", "--channels", "C4", "C3"])[1])
+    X, y, metadata = sources.load_trials(parse(["compare", "--channels", "C4", "C3"])[1])
     assert (X.ch_names, metadata["block"].nunique()) == (("C4", "C3"), len(y))
 
 

@@ -1,7 +1,8 @@
 """The ``tfsp`` command.
 
 Each subcommand is a module with ``add_arguments(parser)``, ``run(options)`` and, if some options
-exclude others, ``check(options, parser)``. Only the chosen one is imported.
+exclude others, ``check(options, parser)``. Only the chosen one is imported. A ``run`` that yields
+its results keeps standard output for them alone.
 """
 
 import os
@@ -9,12 +10,13 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
 from tfsp_sklearn import __version__
-from tfsp_sklearn.cli.terminal import say
+from tfsp_sklearn.cli.terminal import say, show
 
 __all__ = ["main"]
 
@@ -43,7 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _warn(message, options)
-            command.run(options)
+            results, out = command.run(options), sys.stdout
+            with redirect_stdout(sys.stderr):  # what a dependency prints must not spoil JSON or CSV
+                for result in results or ():
+                    show(result, out)
     except SystemExit as stop:  # after help, the version or a usage error
         return int(stop.code or 0)
     except KeyboardInterrupt:

@@ -1,32 +1,13 @@
 """``tfsp audit``."""
 
-import json
-import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import redirect_stdout
-from textwrap import TextWrapper, fill
+from collections.abc import Iterator
 
-import numpy as np
-import pandas as pd
+from tfsp_sklearn.cli import decoding, results, sources
+from tfsp_sklearn.cli.decoding import check as check
+from tfsp_sklearn.evaluation.audit.controls import audit
+from tfsp_sklearn.workflow.summaries import describe_trials, summarise
 
-from tfsp_sklearn.cli import sources
-from tfsp_sklearn.cli.decoding import add_decoder_arguments, chosen_decoder, validation_keywords
-from tfsp_sklearn.cli.findings import HEADINGS, LEGEND, cells, run_audit, summary
-from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding
-from tfsp_sklearn.cli.report import add_report_arguments, check_report, write_report
-from tfsp_sklearn.cli.table import (
-    describe_data,
-    finite_or_none,
-    header,
-    known_subjects,
-    note_known_subjects,
-    scheme,
-)
-from tfsp_sklearn.cli.terminal import safe, say, show
-from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.evaluation.comparison import compare
-
-_WIDTH = 100
 _EPILOG = """The controls see most in unfiltered trials that start a second before the cue.
 
 examples:
@@ -41,68 +22,22 @@ def add_arguments(parser: ArgumentParser) -> None:
         "trials' order give the class away, and whether the decoder's score needs them."
     )
     parser.epilog = _EPILOG
-    sources.add_arguments(parser)
-    add_decoder_arguments(parser, "--decoder", "--decoders")
-    add_fold_arguments(parser)
-    output = parser.add_argument_group("output")
-    output.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    add_report_arguments(output)
+    decoding.add_arguments(parser, "--decoder", "--decoders")
+    results.add_arguments(parser)
 
 
-def check(options: Namespace, parser: ArgumentParser) -> None:
-    sources.check(options, parser)
-    check_folding(options, parser)
-
-
-def run(options: Namespace) -> None:
-    check_report(options)
-    with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
-        source, X, y, metadata = sources.load_trials(options)
-        findings = run_audit(options, options.decoder, X, y, metadata)
-    if options.decoder == "pretrained" and (caveat := known_subjects(metadata)):
-        say("warning", f"pretrained: {caveat}")
+def run(options: Namespace) -> Iterator[object]:
+    results.check_report(options)
+    X, y, metadata = trials = sources.load_trials(options)
+    name, decoder = options.decoder, decoding.chosen_decoder(options, options.decoder)
+    keywords = decoding.validation_keywords(options, metadata)
+    findings = audit(decoder, X, y, cue=decoding.chosen_cue(options), **keywords)
+    findings.attrs["decoder"] = f"{name} after repair" if options.repair else name
     if options.json:
-        show(_as_json(findings, source, X, y, options))
+        about = {"name": name, "repair": options.repair, "roc_auc": findings.attrs["roc_auc"]}
+        rows = results.records(findings)
+        yield results.as_json(options, trials, findings, decoder=about, results=rows)
     else:
-        top = header(source, X, y, metadata, options, findings.attrs["n_folds"])
-        show(_as_text(findings, top, options))
+        yield summarise(findings, describe_trials(*trials, options.cv, findings.attrs["n_folds"]))
     if options.report:
-        with redirect_stdout(sys.stderr):
-            decoders = {options.decoder: chosen_decoder(options, options.decoder)}
-            table = compare(decoders, X, y, **validation_keywords(options, metadata))
-        note_known_subjects(table, metadata)
-        write_report(options, source, X, y, metadata, table, findings)
-
-
-def _as_json(
-    findings: pd.DataFrame, source: str, X: LabelledArray, y: np.ndarray, options: Namespace
-) -> str:
-    about = findings.attrs
-    report = {
-        "data": describe_data(source, X, y, options) | {"cue": about["cue"]},
-        "cv": {"scheme": scheme(options), "n_folds": about["n_folds"], "seed": options.seed},
-        "decoder": {
-            "name": about["decoder"],
-            "repair": options.repair,
-            "roc_auc": about["roc_auc"],
-        },
-        "results": [
-            {name: finite_or_none(value) for name, value in row.items()}
-            for row in findings.reset_index().to_dict("records")
-        ],
-    }
-    return json.dumps(report, indent=2, allow_nan=False)
-
-
-def _as_text(findings: pd.DataFrame, top: list[str], options: Namespace) -> str:
-    about, repaired = findings.attrs, " after repair" * options.repair
-    lines = [
-        *top,
-        f"Cue:      at {about['cue']:.3g} s",
-        f"Decoder:  {about['decoder']}{repaired}, ROC-AUC {about['roc_auc']:.3f}",
-        "",
-    ]
-    for name, area, p, finding, sentence in (HEADINGS, *map(cells, findings.itertuples())):
-        start = f"{name:<10}  {area:>7}  {p:>6}  {finding:<7}  "
-        lines.append(TextWrapper(_WIDTH, start, " " * len(start)).fill(safe(sentence)))
-    return "\n".join([*lines, "", fill(summary(findings), _WIDTH), "", fill(LEGEND, _WIDTH)])
+        results.save_report(options, trials, {name: decoder}, findings=findings)

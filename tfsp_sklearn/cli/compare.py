@@ -1,20 +1,20 @@
 """``tfsp compare``."""
 
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from contextlib import redirect_stdout
+from collections.abc import Iterator
 from pathlib import Path
 from textwrap import fill
 
-from tfsp_sklearn.cli import sources
-from tfsp_sklearn.cli.decoding import add_decoder_arguments, chosen_decoder, validation_keywords
-from tfsp_sklearn.cli.folding import add_fold_arguments, check_folding
-from tfsp_sklearn.cli.report import add_report_arguments, check_report, write_report
-from tfsp_sklearn.cli.table import as_json, as_text, check_plot_file, note_known_subjects, save_plot
-from tfsp_sklearn.cli.terminal import show
+import pandas as pd
+
+from tfsp_sklearn.cli import decoding, results, sources
+from tfsp_sklearn.cli.decoding import check as check
 from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
+from tfsp_sklearn.evaluation.origins import MEAN
 from tfsp_sklearn.evaluation.scoring import overall
+from tfsp_sklearn.workflow.output import check_output
+from tfsp_sklearn.workflow.summaries import describe_trials, summarise
 
 _EXAMPLES = """examples:
   tfsp compare
@@ -28,61 +28,52 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.description = "Cross-validate decoders on the same trials: simulated ones by default."
     decoders = fill("decoders: " + ", ".join(list_decoders()), break_on_hyphens=False)
     parser.epilog = f"{decoders}\n\n{_EXAMPLES}"
-    sources.add_arguments(parser)
-
-    add_decoder_arguments(
-        parser,
-        "--decoders",
-        nargs="+",
-        action="extend",
-        type=_decoders,
-        help="decoders to compare (default: all)",
-    )
-    add_fold_arguments(parser)
-
-    output = parser.add_argument_group("output")
-    add = output.add_argument
-    add("--json", action="store_true", help="print JSON instead of a table")
+    hint = "decoders to compare (default: all)"
+    decoding.add_arguments(parser, "--decoders", nargs="+", action="extend", type=_names, help=hint)
+    add = results.add_arguments(parser).add_argument
     add("--plot", type=Path, metavar="FILE", help="also save a chart, such as scores.png")
-    add_report_arguments(output)
 
 
-def check(options: Namespace, parser: ArgumentParser) -> None:
-    sources.check(options, parser)
-    check_folding(options, parser)
-    if options.decoders:
-        options.decoders = list(dict.fromkeys(name for names in options.decoders for name in names))
-
-
-def run(options: Namespace) -> None:
-    check_report(options)
+def run(options: Namespace) -> Iterator[object]:
+    results.check_report(options)
     if options.plot:
-        check_plot_file(options.plot)
-    with redirect_stdout(sys.stderr):  # whatever a dependency prints must not spoil the JSON
-        source, X, y, metadata = sources.load_trials(options)
-        names = options.decoders or list_decoders()
-        decoders = {name: chosen_decoder(options, name) for name in names}
-        table = compare(decoders, X, y, **validation_keywords(options, metadata))
-    if overall(table)["accuracy"].isna().all():
-        reasons = overall(table)["note"].drop_duplicates()
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        formats = FigureCanvasBase.get_supported_filetypes()
+        check_output(options.plot, suffixes=[f".{name}" for name in formats])
+    X, y, metadata = trials = sources.load_trials(options)
+    names = [name for names in options.decoders or [list_decoders()] for name in names]
+    decoders = {name: decoding.chosen_decoder(options, name) for name in names}
+    table = compare(decoders, X, y, **decoding.validation_keywords(options, metadata))
+    if (means := overall(table))["accuracy"].isna().all():
+        reasons = means["note"].drop_duplicates()
         listed = " ".join(f"{name}: {reason}" for name, reason in reasons.iloc[:3].items())
         raise ValueError(f"No decoder applies to these trials. {listed}")
-    note_known_subjects(table, metadata)
     if options.json:
-        show(as_json(table, source, X, y, options))
+        subjects = table.drop(MEAN, level="subject") if table.index.nlevels > 1 else table[:0]
+        confusion = {"classes": table.attrs["classes"], "matrices": table.attrs["confusion"]}
+        rows = {"results": results.records(means), "subjects": results.records(subjects)}
+        yield results.as_json(options, trials, table, **rows, confusion=confusion)
     else:
-        show(as_text(table, source, X, y, metadata, options))
+        yield summarise(table, describe_trials(*trials, options.cv, table.attrs["n_folds"]))
     if options.plot:
-        save_plot(table, options.plot)
+        _save_plot(table, options.plot)
     if options.report:
-        write_report(options, source, X, y, metadata, table)
+        results.save_report(options, trials, decoders, table=table)
 
 
-def _decoders(text: str) -> list[str]:
-    names = text.strip(",").split(",")
-    for name in names:
-        if name not in list_decoders():
-            raise ArgumentTypeError(
-                f"unknown decoder {name!r}; choose from {', '.join(list_decoders())}"
-            )
+def _save_plot(table: pd.DataFrame, file: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from tfsp_sklearn.viz.comparison import chart_size, plot_comparison
+
+    figure = Figure(figsize=chart_size(table), layout="constrained")  # needs no display
+    plot_comparison(table, ax=figure.subplots())
+    figure.savefig(file.expanduser(), dpi=150)
+
+
+def _names(text: str) -> list[str]:
+    names, known = text.strip(",").split(","), list_decoders()
+    if unknown := [name for name in names if name not in known]:
+        raise ArgumentTypeError(f"unknown decoder {unknown[0]!r}; choose from {', '.join(known)}")
     return names

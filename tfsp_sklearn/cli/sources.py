@@ -18,9 +18,10 @@ from tfsp_sklearn.reading.joining import UNNAMED
 from tfsp_sklearn.reading.request import KEYWORDS, Request
 from tfsp_sklearn.reading.trials import collect_trials
 
+Trials = tuple[LabelledArray, np.ndarray, pd.DataFrame]
 GRAZ_CUE = 3.0
-_DEMO_TRIALS = 60
 _DEMO_CHANNELS = ("F3", "Fz", "F4", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4")
+_DEMO: dict[str, Any] = {"n_trials": 60, "ch_names": _DEMO_CHANNELS, "duration": 3.0, "erd": 0.55}
 _FOR_ANY_SOURCE = ("tmin", "tmax", "band", "channels")
 
 
@@ -75,15 +76,12 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
         if len(trials) > 1:
             parser.error("these files are copies of the Graz data set, so give only one")
         options.graz, options.files = (trials or options.files)[0], []
-    for name in _given(options, *KEYWORDS):
+    for name in reading_keywords(options):
         if name not in _FOR_ANY_SOURCE and not options.files:
             parser.error(f"--{name} applies only to recordings that are given as files")
-    for misplaced, message in (
-        (options.runs and options.physionet is None, "--runs needs --physionet"),
-        (options.path and options.physionet is None, "--path needs --physionet"),
-    ):
-        if misplaced:
-            parser.error(message)
+    for name in _given(vars(options), "runs", "path"):
+        if options.physionet is None:
+            parser.error(f"--{name} needs --physionet")
     check_reading(options, parser)
 
 
@@ -104,50 +102,52 @@ def check_reading(options: Namespace, parser: ArgumentParser) -> None:
 
 
 def reading_keywords(options: Namespace) -> dict[str, Any]:
-    """The keywords of `read_trials` that checked options give, in built-in types."""
-    return _given(options, *KEYWORDS)
+    """The keywords of `read_trials` that checked options give."""
+    return _given(vars(options), *KEYWORDS)
+
+
+def names_data(options: Namespace) -> bool:
+    return bool(options.files) or options.graz is not None or options.physionet is not None
 
 
 def load_trials(
-    options: Namespace, *, for_training: bool = True
-) -> tuple[str, LabelledArray, np.ndarray, pd.DataFrame]:
-    """What the data are, in words; the trials; their labels; and where each came from."""
+    options: Namespace, keywords: dict[str, Any] | None = None, *, for_training: bool = True
+) -> Trials:
+    """The trials, read by the options or by ``keywords``; their metadata name the ``source``."""
+    keywords = reading_keywords(options) if keywords is None else keywords
     if options.files:
-        request = Request(**reading_keywords(options))
-        X, y, metadata = collect_trials(options.files, request, for_training=for_training)
-        return ", ".join(file.name or str(file) for file in options.files), X, y, metadata
-    cutting = _given(options, "tmin", "tmax", "band")
-    if options.physionet is not None:
-        source, cutting = (
-            f"PhysioNet subject {options.physionet}",
-            cutting | _given(options, "runs", "path"),
+        X, y, metadata = collect_trials(
+            options.files, Request(**keywords), for_training=for_training
         )
-        X, y, metadata = load_physionet(options.physionet, **cutting, return_metadata=True)
+        metadata.attrs["source"] = ", ".join(file.name or str(file) for file in options.files)
+        return X, y, metadata
+    cutting = _given(keywords, "tmin", "tmax", "band")
+    if options.physionet is not None:
+        source, where = (
+            f"PhysioNet subject {options.physionet}",
+            _given(vars(options), "runs", "path"),
+        )
+        X, y, metadata = load_physionet(options.physionet, **cutting, **where, return_metadata=True)
     else:
         if options.graz is not None:
             source, (X, y) = "Graz (BCI Competition II, data set III)", load_graz(options.graz)
             cutting.setdefault("tmin", GRAZ_CUE)
         else:
             source = "simulated motor imagery, not a real recording"
-            X, y = make_motor_imagery(
-                _DEMO_TRIALS,
-                ch_names=_DEMO_CHANNELS,
-                duration=3.0,
-                erd=0.55,
-                random_state=options.seed,
-            )
+            X, y = make_motor_imagery(**_DEMO, random_state=options.seed)
         order = np.arange(len(y))
         onsets = order * X.shape[-1] / X.sfreq  # end to end, as for any array of trials
         metadata = pd.DataFrame(
             {"file": source, **UNNAMED, "run": "0", "onset": onsets, "block": order}
         )
         X = _filter_and_crop(X, **cutting)
-    if options.channels:
-        picks = channel_indices(options.channels, X.coords, X.shape[1])
+    if channels := keywords.get("channels"):
+        picks = channel_indices(channels, X.coords, X.shape[1])
         if len(set(picks)) < len(picks):
-            raise ValueError(f"--channels names a channel twice: {options.channels}.")
+            raise ValueError(f"--channels names a channel twice: {channels}.")
         X = LabelledArray(X[:, picks], pick_channels(X.coords, picks))
-    return source, X, y, metadata
+    metadata.attrs |= {"source": source, "reading": _given(keywords, *_FOR_ANY_SOURCE)}
+    return X, y, metadata
 
 
 def event_option(text: str) -> tuple[str, str]:
@@ -158,16 +158,11 @@ def event_option(text: str) -> tuple[str, str]:
     return name, label
 
 
-def _given(options: Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(options, name)) is not None}
+def _given(values: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: values[name] for name in names if values.get(name) is not None}
 
 
-def _filter_and_crop(
-    X: Any,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    band: tuple[float, float] | None = None,
-) -> Any:
+def _filter_and_crop(X: Any, tmin: Any = None, tmax: Any = None, band: Any = None) -> Any:
     if band is not None:
         low, high = check_band("band", band)
         check_below_nyquist("band", high, X.sfreq)

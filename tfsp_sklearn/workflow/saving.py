@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import pandas as pd
 
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.online.chain import check_classifies, fitted_steps
@@ -21,7 +22,7 @@ _NOT_REMEMBERED = ("subjects", "sessions", "tasks", "montage")
 def save_decoder(
     decoder: Any,
     path: PathLike,
-    recipe: Mapping[str, Any] | None = None,
+    recipe: Mapping[str, Any] | pd.DataFrame | None = None,
     *,
     overwrite: bool = False,
 ) -> None:
@@ -33,9 +34,9 @@ def save_decoder(
         One from `train_decoder` or `load_decoder` brings its ``recipe_`` along.
     path : path
         Such as ``"decoder.joblib"``. ``joblib.load`` opens it too.
-    recipe : dict, optional
-        The keywords that `read_trials` was given for the training trials, so that new recordings
-        and streams are read alike. It may also hold any entry of a ``recipe_``.
+    recipe : dict or DataFrame, optional
+        The keywords that `read_trials` was given for the training trials, or the metadata that it
+        returned, so that new recordings and streams are read alike.
     overwrite : bool, default=False
         Replace the file if it exists.
     """
@@ -43,7 +44,7 @@ def save_decoder(
         raise ValueError(f"save_decoder takes a fitted decoder and then a path, got {decoder!r}.")
     check_classifies(fitted_steps(decoder))
     saved = copy(decoder)
-    saved.recipe_ = make_recipe(decoder, recipe or {})
+    saved.recipe_ = make_recipe(decoder, recipe)
     path = check_output(path, overwrite=overwrite)
     write_whole(path, lambda file: joblib.dump(saved, file), force=overwrite)
 
@@ -77,7 +78,7 @@ def load_decoder(path: PathLike) -> Any:
             f"{path} cannot be opened as a fitted decoder ({type(error).__name__}: {error}). Name "
             "a file from 'tfsp train', save_decoder or joblib.dump, and any recordings after it."
         ) from error
-    decoder.recipe_ = make_recipe(decoder, {})
+    decoder.recipe_ = make_recipe(decoder)
     if (version := decoder.recipe_["format"]) > RECIPE_FORMAT:
         raise ValueError(
             f"{path} was saved in format {version}, and this release reads up to format "
@@ -86,22 +87,23 @@ def load_decoder(path: PathLike) -> Any:
     return decoder
 
 
-def make_recipe(decoder: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The decoder's recipe in full, with ``given`` entries and keywords of `read_trials`."""
+def make_recipe(decoder: Any, reading: Any = None) -> dict[str, Any]:
+    """The decoder's recipe in full; ``reading`` is the ``recipe`` of `save_decoder`."""
     recipe: dict[str, Any] = {"format": RECIPE_FORMAT, "reading": {}, "digests": []}
     recipe |= dict.fromkeys(("name", "band", "positions", "cursor_gain")) | {"adapts": False}
-    if unknown := set(given) - {*recipe, *KEYWORDS}:
-        raise ValueError(f"recipe has {sorted(unknown)}. It takes the keywords of read_trials.")
     recipe |= getattr(decoder, "recipe_", {})
-    recipe |= {name: value for name, value in given.items() if name in recipe and value is not None}
-    # In a whole recipe, the band may be the decoder's own, and only "reading" says how to read.
-    keywords = {} if "reading" in given else {k: v for k, v in given.items() if k in KEYWORDS}
-    checked = vars(Request(**keywords)).items()
-    recipe["reading"] = recipe["reading"] | {
-        name: value for name, value in checked if value is not None and name not in _NOT_REMEMBERED
-    }
+    keywords = reading.attrs.get("reading") if isinstance(reading, pd.DataFrame) else reading or {}
+    if not isinstance(keywords, Mapping) or not set(keywords) <= set(KEYWORDS):
+        raise ValueError(
+            "recipe must be the metadata that read_trials returned, or a dict of its keywords: "
+            f"{', '.join(KEYWORDS)}."
+        )
+    checked = Request(**{k: v for k, v in keywords.items() if k not in _NOT_REMEMBERED}).given()
+    recipe["reading"] = recipe["reading"] | checked
+    if "band" in checked:
+        recipe["band"] = tuple(checked["band"])
     if keywords.get("montage") is not None:
-        coords = fitted_steps(decoder)[0].coords_
+        coords = (decoder if hasattr(decoder, "coords_") else fitted_steps(decoder)[0]).coords_
         placed = zip(coords.ch_names or (), coords.positions or (), strict=False)
         recipe["positions"] = {name: place for name, place in placed if place}
     return recipe
@@ -109,7 +111,7 @@ def make_recipe(decoder: Any, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def recipe_of(decoder: Any) -> dict[str, Any]:
     """The recipe by which to read new signals, with a warning if it says nothing."""
-    recipe = make_recipe(decoder, {})
+    recipe = make_recipe(decoder)
     if not (recipe["name"] or recipe["reading"]):
         warn(
             "The decoder was not saved by 'tfsp train' or with a recipe, so it knows only the "

@@ -1,0 +1,171 @@
+"""What recordings hold, before any trial is cut."""
+
+import warnings
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tfsp_sklearn.core.electrodes import is_site, numbered_cap
+from tfsp_sklearn.datasets.graz import is_graz
+from tfsp_sklearn.reading.channels import NO_ELECTRODE, Selection, check_selection, select_channels
+from tfsp_sklearn.reading.cutting import stretch_edges
+from tfsp_sklearn.reading.events import counted, cue_names, find_sources, holdings
+from tfsp_sklearn.reading.files import ReadError, listed
+from tfsp_sklearn.reading.formats.choice import open_recording
+from tfsp_sklearn.reading.recording import Marks, Recording
+from tfsp_sklearn.reading.request import Request
+from tfsp_sklearn.reading.spoiled import find_flaws
+from tfsp_sklearn.reading.trials import Paths, find_files
+from tfsp_sklearn.workflow.document import Block, code, fields, paragraph, tag, titled
+from tfsp_sklearn.workflow.suggestion import Seen, command_line, likely_classes, suggest
+
+_MOST_CLASSES = 10
+_COLUMNS = ("sfreq", "n_samples", "ch_names", "left_out", "flat", "n_gaps")
+_GRAZ = (
+    "The Graz data (BCI Competition II, data set III): 280 trials of 9 s, left or right, with the "
+    "cue at 3 s; C3, Cz and C4 at 128 Hz, in arbitrary units. load_graz reads them."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Inspection(Block):
+    """What `inspect_recordings` found."""
+
+    files: pd.DataFrame
+    events: pd.DataFrame
+    errors: dict[str, str]
+    keywords: dict[str, Any]
+    command: str
+
+
+def inspect_recordings(paths: Paths, **keywords: Any) -> Inspection:
+    """Say what recordings hold, and suggest how to read their trials.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+        As for `read_trials`.
+    **keywords
+        Those of `read_trials` that you know already, such as ``sfreq`` or ``subjects``.
+
+    Returns
+    -------
+    inspection
+        It shows as tables in a notebook and as text elsewhere. Its attributes are:
+
+        - ``files``: a DataFrame by file, of ``sfreq``, ``n_samples``, the ``ch_names`` that are
+          kept, those ``left_out`` with the reason, the ``flat`` ones, and ``n_gaps``;
+        - ``events``: a DataFrame of the ``count`` of each ``event``, by ``file`` and ``source``;
+        - ``errors``: for each file that could not be read, why;
+        - ``keywords``: a guess at those for `read_trials`, whose events you should check;
+        - ``command``: the same as a ``tfsp compare`` line; empty if no comparison can run yet.
+    """
+    request = Request(**keywords)
+    given = {name: value for name, value in vars(request).items() if value is not None}
+    paths = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    files, seen, errors = find_files(paths, request), {}, {}
+    if request.sfreq is None and all(map(is_graz, files)):
+        blocks = [paragraph(_GRAZ), titled("Try:", code(command := command_line(paths, given)))]
+    else:
+        for file in files:
+            try:
+                seen[file] = _look_at(file, request)
+            except (ValueError, OSError, ImportError) as error:
+                errors[str(file)] = str(error)
+        if not seen:
+            raise ReadError(" ".join(errors.values()))
+        given, command, advice = suggest(list(seen) if errors else paths, seen, given)
+        blocks = [titled(file, fields(each.rows, "  ")) for file, each in seen.items()]
+        blocks += [*(paragraph(f"Not read: {file}") for file in errors), advice]
+    index = pd.Index(list(map(str, seen)), name="file")
+    facts = pd.DataFrame([each.facts for each in seen.values()], index, _COLUMNS)
+    counts = [(str(f), *key, n) for f, each in seen.items() for key, n in each.events.items()]
+    events = pd.DataFrame(counts, columns=["file", "source", "event", "count"])
+    shown = tag("div", *blocks)
+    return Inspection(shown.text, shown.html, facts, events, errors, given, command)
+
+
+def _look_at(file: Path, request: Request) -> Seen:
+    recording, request = open_recording(file, request)
+    found = find_sources(recording, request)
+    gaps = find_flaws(recording, found, np.empty(0), ()).gaps
+    selection = select_channels(recording, request)
+    if names := list(selection.coords.ch_names or ()):
+        with warnings.catch_warnings(action="ignore"):  # the rows say the same
+            check_selection(recording, selection, request)
+    rate = recording.sfreq and recording.sfreq * recording.speed(selection.picks or [0])
+    kept = f"{len(names)} channels: {', '.join(names)}" if names else "none; give --channels"
+    rows = [
+        ("Rate", f"{rate:g} Hz" if rate else "not stated; give --sfreq"),
+        ("Length", _length(recording)),
+        ("Unit", _unit(recording, selection, request)),
+        ("Kept", kept),
+    ]
+    cap = None if selection.coords.positions else numbered_cap(recording.names)
+    if cap:
+        rows.append(("Cap", f"has a numbering of its own; probably --montage {cap}"))
+    elif names and not selection.coords.positions and not any(map(is_site, names)):
+        rows.append(("Cap", "no 10-05 names; some decoders need them (--rename or --montage)"))
+    for reason in dict.fromkeys(selection.left_out.values()):
+        group = [name for name, why in selection.left_out.items() if why == reason]
+        rows.append(("Left out", f"{listed(group)} ({reason})"))
+    if is_guess := not any(cue_names(recording, marks) for marks in found):
+        found += _other_sources(recording, selection)
+    rows += [("Events", f"in {m.source}: {counted(m.names)}") for m in found if m.names]
+    if not (usable := [marks for marks in found if cue_names(recording, marks)]):
+        rows.append(("Events", f"no cue is marked. {holdings(recording)}"))
+    edges = stretch_edges(np.array(gaps), recording.n_times)[1:-1]
+    where = [f"{edge / recording.sfreq:g} s" if recording.sfreq else f"{edge:g}" for edge in edges]
+    rows.append(("Gaps", f"{len(where)}, after {listed(where)} of data" if where else "none"))
+    rows.append(("Flat", listed(flat := _flat_channels(recording, selection)) or "none"))
+
+    facts = (rate, recording.n_times, names, selection.left_out, flat, len(where))
+    events = Counter((marks.source, name) for marks in found for name in marks.names)
+    seen = Seen(rows, facts, events, rate, cap, is_cut=bool(recording.epochs))
+    if usable:
+        best = max(usable, key=lambda marks: len(likely_classes(cue_names(recording, marks))) > 1)
+        if is_guess or best is not usable[0] or [m.rank for m in usable].count(best.rank) > 1:
+            seen.marker = best.source
+        times, cues = best.places / (recording.sfreq or 1.0), set(cue_names(recording, best))
+        seen.cues = sorted(pair for pair in zip(times, best.names, strict=True) if pair[1] in cues)
+    return seen
+
+
+def _other_sources(recording: Recording, selection: Selection) -> list[Marks]:
+    """The channels and columns that hold a few classes, though only ``--marker`` would use them."""
+    found = []
+    unranked = [marks.source for marks in recording.marks if marks.rank is None]
+    for name in (*unranked, *(n for n, why in selection.left_out.items() if why == NO_ELECTRODE)):
+        with suppress(ValueError):
+            found += find_sources(recording, Request(marker=name))
+    return [marks for marks in found if 1 < len(likely_classes(marks.names)) <= _MOST_CLASSES]
+
+
+def _length(recording: Recording) -> str:
+    sfreq, epochs = recording.sfreq, recording.epochs
+    if not epochs:
+        return f"{recording.n_times / sfreq:g} s" if sfreq else f"{recording.n_times} samples"
+    span = f", {epochs.tmin:g} to {epochs.tmin + (epochs.length - 1) / sfreq:g} s" if sfreq else ""
+    return f"{recording.n_times // epochs.length} trials of {epochs.length} samples{span}"
+
+
+def _unit(recording: Recording, selection: Selection, request: Request) -> str:
+    stated = dict.fromkeys(recording.channels[pick].unit for pick in selection.picks)
+    text = ", ".join(unit or "not stated" for unit in stated) or "-"
+    if np.isnan(selection.volts).any():
+        return f"{text}; the numbers may not be volts, so give --unit"
+    return f"{text}, read as {request.unit}" if request.unit and "" in stated else text
+
+
+def _flat_channels(recording: Recording, selection: Selection) -> list[str]:
+    if not selection.picks:
+        return []
+    data = recording.whole(selection.picks)
+    is_flat = ~(np.fmax.reduce(data, axis=1) > np.fmin.reduce(data, axis=1))
+    return [recording.names[pick] for pick in np.array(selection.picks)[is_flat]]
