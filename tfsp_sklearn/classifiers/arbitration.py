@@ -12,6 +12,7 @@ from tfsp_sklearn.classifiers.template import TFSPTemplateClassifier, correlatio
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import open_stream
 from tfsp_sklearn.core.targets import stratified_folds
 
@@ -54,6 +55,7 @@ def best_thresholds(cases: np.ndarray, was_wrong: np.ndarray) -> np.ndarray:
     return np.array([cut[index] for cut, index in zip(cuts, best, strict=True)]) * _FAVOURS
 
 
+@cites("the cursor-control pilot study")
 class ArbitratedClassifier(TrialClassifier):
     """Keep the templates' verdict unless the band integrals disagree and three thresholds agree.
 

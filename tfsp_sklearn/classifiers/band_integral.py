@@ -10,6 +10,7 @@ from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.bands import bands_within
 from tfsp_sklearn.core.electrodes import channel_indices
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.references import cites
 
 _QUANTILES = (0.0, 0.25, 0.5, 0.75)
 
@@ -46,6 +47,7 @@ def best_comparison(integrals: np.ndarray, codes: np.ndarray) -> tuple[float, in
     return max(candidates, key=lambda candidate: candidate[0])
 
 
+@cites("the cursor-control pilot study")
 class BandIntegralClassifier(TrialClassifier):
     """Integrate two channels' envelopes over time and chosen bands, and compare them.
 

@@ -17,6 +17,7 @@ from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.core.parameters import check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import History, ScoreStream
 
 _FLOOR = 1e-10  # of the typical variance, so that a flat trial's covariance has a logarithm
@@ -90,6 +91,7 @@ class _CovarianceClassifier(TrialClassifier):
         return with_classifier_tags(super().__sklearn_tags__())
 
 
+@cites("Ramoser et al., 2000")
 class CSPClassifier(_CovarianceClassifier):
     """Common spatial patterns and linear discriminant analysis, on band-passed trials.
 
@@ -144,6 +146,7 @@ class CSPClassifier(_CovarianceClassifier):
         return LinearDiscriminantAnalysis()
 
 
+@cites("Barachant et al., 2012")
 class TangentSpaceClassifier(_CovarianceClassifier):
     """Logistic regression in the tangent space of the covariances of band-passed trials.
 

@@ -9,6 +9,7 @@ from tfsp_sklearn.classifiers.svm import decide, dual_solution, kernel_matrix, t
 from tfsp_sklearn.core.estimator import SERIES
 from tfsp_sklearn.core.information import feature_information
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.targets import stratified_folds
 
 _SHARE_OF_PEAK = 0.7  # the paper's 0.5 bit beside its peak of 0.71
@@ -25,6 +26,7 @@ def informative_stretch(information: np.ndarray, min_information: float) -> tupl
     return int(before.max(initial=-1)) + 1, int(after.min(initial=len(information)))
 
 
+@cites("Cheng et al.")
 class DOIClassifier(TrialClassifier):
     """Classify the degree of imagery where it is informative, by an SVM or by its sign.
 

@@ -17,6 +17,7 @@ from tfsp_sklearn.classifiers.correlation import (
 from tfsp_sklearn.core.arithmetic import class_means, divide_or_zero
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.parameters import check_choice, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.targets import codes_among, encode_labels
 
 #: The values tried for C0, from 1 down: close together near 1, where templates are often alike.
@@ -75,6 +76,7 @@ def correlation_course(maps: np.ndarray, templates: np.ndarray, weights: np.ndar
     return correlation(sums.cumsum(axis=-1)).swapaxes(1, 2)
 
 
+@cites("Yamawaki et al., 2006", "the cursor-control pilot study")
 class TFSPTemplateClassifier(TrialClassifier):
     """Give a trial the class whose mean time-frequency-spatial pattern it correlates with most.
 

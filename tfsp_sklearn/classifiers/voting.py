@@ -13,6 +13,7 @@ from tfsp_sklearn.core.arithmetic import centre, class_means, divide_or_zero, un
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.parallel import n_threads
 from tfsp_sklearn.core.parameters import check_choice, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import History, ScoreStream
 
 _ABSTAINS = -1
@@ -43,6 +44,7 @@ def accuracy_weights(accuracy: np.ndarray, chance: float, exponent: float) -> np
     return (np.maximum(accuracy - chance, 0) / (1 - chance)) ** exponent
 
 
+@cites("Yao and Dewald, 2009", "Wang et al., 2004")
 class TFSPVotingClassifier(TrialClassifier):
     """Let each time-frequency cell classify its pattern over the channels, and count the votes.
 

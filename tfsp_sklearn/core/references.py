@@ -55,6 +55,9 @@ REFERENCES = {
     "McFarland et al., 1997": "McFarland DJ, McCane LM, David SV, Wolpaw JR (1997). Spatial filter "
     "selection for EEG-based communication. Electroencephalogr Clin Neurophysiol 103(3):386-394. "
     "https://doi.org/10.1016/S0013-4694(97)00022-2",
+    "Mullen et al., 2015": "Mullen TR et al. (2015). Real-time neuroimaging and cognitive "
+    "monitoring using wearable dry EEG. IEEE Trans Biomed Eng 62(11):2553-2567. "
+    "https://doi.org/10.1109/TBME.2015.2481482",
     "Pfurtscheller and Lopes da Silva, 1999": "Pfurtscheller G, Lopes da Silva FH (1999). "
     "Event-related EEG/MEG synchronization and desynchronization: basic principles. Clin "
     "Neurophysiol 110(11):1842-1857. https://doi.org/10.1016/S1388-2457(99)00141-8",
@@ -64,8 +67,14 @@ REFERENCES = {
     "Schalk et al., 2004": "Schalk G, McFarland DJ, Hinterberger T, Birbaumer N, Wolpaw JR (2004). "
     "BCI2000: a general-purpose brain-computer interface (BCI) system. IEEE Trans Biomed Eng "
     "51(6):1034-1043. https://doi.org/10.1109/TBME.2004.827072",
+    "Schreuder et al., 2013": "Schreuder M et al. (2013). Optimizing event-related potential based "
+    "brain-computer interfaces: a systematic evaluation of dynamic stopping methods. J Neural Eng "
+    "10(3):036025. https://doi.org/10.1088/1741-2560/10/3/036025",
     "Wang et al., 2004": "Wang T, Deng J, He B (2004). Classifying EEG-based motor imagery tasks "
     "by means of time-frequency synthesized spatial patterns. Clin Neurophysiol 115:2744-2753.",
+    "Widmann et al., 2015": "Widmann A, Schröger E, Maess B (2015). Digital filter design for "
+    "electrophysiological data: a practical approach. J Neurosci Methods 250:34-46. "
+    "https://doi.org/10.1016/j.jneumeth.2014.08.002",
     "Yao and Zhang, 2001": "Yao J, Zhang YT (2001). Bionic wavelet transform: a new time-frequency "
     "method based on an auditory model. IEEE Trans Biomed Eng 48:856-863.",
     "Zanini et al., 2018": "Zanini P, Congedo M, Jutten C, Said S, Berthoumieu Y (2018). Transfer "

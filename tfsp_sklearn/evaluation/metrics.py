@@ -8,6 +8,7 @@ from scipy.special import xlogy
 from tfsp_sklearn.core.decisions import continuous_output
 from tfsp_sklearn.core.information import two_class_information
 from tfsp_sklearn.core.parameters import check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.targets import codes_among, encode_labels
 
 #: An SNR of 255. Four trials can have no variance at all, and one infinite fold would end a sweep.
@@ -15,6 +16,7 @@ _SCORER_CEILING_BITS = 4.0
 _STEEPNESS_DELAY = 0.5
 
 
+@cites("Blankertz et al., 2004")
 def mutual_information(y_true: Any, y_score: Any, *, classes: Any = None) -> Any:
     """Bits that a continuous output holds about the class, as in the BCI competitions.
 

@@ -8,6 +8,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.parameters import check_integer
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.saving import SavedByPublicPath
 from tfsp_sklearn.core.targets import encode_labels
 
@@ -15,6 +16,7 @@ _BLOCK = 4
 _MOST_SPLITS_A_TRIAL = 20  # more would only give the same blocks again
 
 
+@cites("Yao and Dewald, 2009")
 class LeaveFourOut(BaseCrossValidator, metaclass=SavedByPublicPath):
     """Test on four consecutive trials and train on the rest, in blocks spread over the data.
 

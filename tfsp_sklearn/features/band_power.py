@@ -7,6 +7,7 @@ from scipy import fft, signal
 
 from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.features.base import ChannelFeatures
 
 _BANDS = ((1, 7), (8, 12), (13, 17), (18, 22), (23, 29), (30, 34), (35, 39), (40, 44), (45, 50))
@@ -30,6 +31,7 @@ def area_weights(freqs: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.append(width * (1 - upper_share), 0) + np.append(0, width * upper_share)
 
 
+@cites("Doynov et al.")
 class BandPowerFeatures(ChannelFeatures):
     """Each channel's power in frequency bands, as a matrix (trial, channel * band).
 

@@ -12,6 +12,7 @@ from tfsp_sklearn.core.arithmetic import centre, class_means, divide_or_zero
 from tfsp_sklearn.core.decisions import as_decision, decided_codes
 from tfsp_sklearn.core.inputs import held_to_training
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.features.base import ROUNDING
@@ -95,6 +96,7 @@ def _flattened(X: Any) -> Any:
     return X.reshape(len(X), -1) if isinstance(X, np.ndarray) and X.ndim > 2 else X
 
 
+@cites("Doynov et al.")
 class FisherProjector(
     ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, Estimator
 ):

@@ -15,6 +15,7 @@ from tfsp_sklearn.core.estimator import MAPS, TrialTransformer
 from tfsp_sklearn.core.information import feature_information
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import History, Stream
 from tfsp_sklearn.core.targets import encode_labels, stratified_folds
 
@@ -39,6 +40,7 @@ def weighted_window(windows: np.ndarray, information: np.ndarray) -> float:
     return float(np.average(windows, weights=weights if weights.any() else None))
 
 
+@cites("Cheng et al.")
 class DegreeOfImagery(TrialTransformer):
     """The relative difference in mu energy between two electrodes, over time.
 

@@ -7,6 +7,7 @@ from scipy.linalg import toeplitz
 
 from tfsp_sklearn.core.arithmetic import centre, unit_length
 from tfsp_sklearn.core.parameters import check_integer
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.features.base import ROUNDING, ChannelFeatures
 
 _MOST_COEFFICIENTS = 256  # memory grows with their square, and time with their cube
@@ -23,6 +24,7 @@ def lpc(signals: np.ndarray, order: int) -> np.ndarray:
     return np.linalg.solve(matrix, -autocorrelation[..., 1:, None])[..., 0]
 
 
+@cites("Doynov et al.", "Makhoul, 1975")
 class LPCFeatures(ChannelFeatures):
     """Each channel's linear predictive coefficients, as a matrix (trial, channel * order).
 

@@ -7,6 +7,7 @@ import pywt
 
 from tfsp_sklearn.core.arithmetic import centre
 from tfsp_sklearn.core.parameters import check_choice, check_integer
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.features.base import ChannelFeatures
 
 _DEEPEST = 62  # level; no array has more than 2**62 samples
@@ -25,6 +26,7 @@ def wavelet_levels(signals: np.ndarray, wavelet: str, level: int) -> list[np.nda
     return [approximation, *reversed(details)]
 
 
+@cites("Doynov et al.")
 class WaveletFeatures(ChannelFeatures):
     """Each channel's discrete wavelet decomposition, as a matrix (trial, channel * feature).
 

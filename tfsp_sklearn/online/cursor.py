@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tfsp_sklearn.core.parameters import check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.online.chain import fitted_steps
 from tfsp_sklearn.online.course import decision_course
 from tfsp_sklearn.online.events import Decision
@@ -62,6 +63,7 @@ def cursor_gain(
     return float(_STRICTLY_UNDER * HALF_SCREEN / largest)
 
 
+@cites("Yamawaki et al., 2006")
 def cursor_path(
     decoder: Any,
     X: Any,

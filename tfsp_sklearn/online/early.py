@@ -16,6 +16,7 @@ from tfsp_sklearn.core.decisions import decided_codes
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.inputs import as_labelled
 from tfsp_sklearn.core.parameters import check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.streaming import ScoreStream, can_stream, open_stream
 from tfsp_sklearn.core.targets import (
@@ -40,6 +41,7 @@ from tfsp_sklearn.online.stopping import (
 NEVER_SURE = "EarlyDecision is never sure"
 
 
+@cites("Schreuder et al., 2013")
 class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
     """Stop each trial at the first step at which a causal decoder is sure enough.
 

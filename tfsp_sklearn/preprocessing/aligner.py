@@ -14,6 +14,7 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_choice
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Stream
 from tfsp_sklearn.core.units import require_same_unit
 from tfsp_sklearn.preprocessing.filtering import BandFilter
@@ -60,6 +61,7 @@ def trials_by_subject(subjects: Any, n_trials: int) -> dict[Any, np.ndarray]:
     return {subject: np.array(numbers) for subject, numbers in trials.items()}
 
 
+@cites("He and Wu, 2020", "Zanini et al., 2018")
 class Aligner(ArrayTransformer):
     """Whiten each person's or session's signals by their own mean covariance.
 

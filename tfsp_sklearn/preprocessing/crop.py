@@ -10,9 +10,11 @@ from tfsp_sklearn.core.estimator import ArrayTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Stream
 
 
+@cites("Doynov et al.")
 class Crop(ArrayTransformer):
     """Keep the samples from ``start`` up to, but not including, ``stop``.
 

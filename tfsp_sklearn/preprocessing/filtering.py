@@ -17,6 +17,7 @@ from tfsp_sklearn.core.parameters import (
     check_integer,
     check_number,
 )
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Stream
 from tfsp_sklearn.preprocessing.sections import filter_both_ways, filter_forwards, rest
 
@@ -31,6 +32,7 @@ def _as_rows(signals: np.ndarray) -> np.ndarray:
     return np.require(signals, np.float64, ["C", "W", "E"]).reshape(-1, signals.shape[-1])
 
 
+@cites("Widmann et al., 2015")
 class BandFilter(ArrayTransformer):
     """Filter each trial with an IIR band-, low- or high-pass.
 

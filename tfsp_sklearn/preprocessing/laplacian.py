@@ -20,6 +20,7 @@ from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_choice
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Stream
 from tfsp_sklearn.preprocessing.rings import SMALLEST_RING, find_rings, inner_channels
 
@@ -36,6 +37,7 @@ def laplacian_matrix(rings: Sequence[Sequence[int]]) -> np.ndarray:
     return matrix
 
 
+@cites("Yamawaki et al., 2006", "McFarland et al., 1997")
 class SurfaceLaplacian(ArrayTransformer):
     """Subtract from each channel the mean of its neighbours.
 

@@ -8,6 +8,7 @@ import numpy as np
 from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Stream, first_on_grid
 from tfsp_sklearn.timefreq.base import BlockTransform
 from tfsp_sklearn.timefreq.gaussian import MorletScalogram
@@ -55,6 +56,7 @@ def _adapt(
                 step += 1
 
 
+@cites("Yao and Dewald, 2009", "Yao and Zhang, 2001")
 class BionicScalogram(MorletScalogram):
     """Magnitude of the bionic wavelet transform.
 

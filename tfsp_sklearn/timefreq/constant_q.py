@@ -8,6 +8,7 @@ import numpy as np
 from scipy import signal
 
 from tfsp_sklearn.core.parameters import HIGHEST_ORDER, check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Baseline, Stream
 from tfsp_sklearn.timefreq.base import BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.fft_bank import FFTBank
@@ -57,6 +58,7 @@ def _analytic_sections(freqs: tuple[float, ...], q: float, order: int) -> np.nda
     return np.array(bank)
 
 
+@cites("Yamawaki et al., 2006")
 class ConstantQEnvelopes(TimeFrequencyMap):
     """Hilbert envelopes of overlapping Butterworth bands of equal relative width.
 

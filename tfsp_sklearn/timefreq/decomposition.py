@@ -10,11 +10,13 @@ from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.parameters import check_choice, check_integer
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.timefreq.sifting import MIN_EXTREMA, sift_modes
 
 PYEMD_METHODS = ("emd", "eemd", "ceemdan")
 
 
+@cites("Huang et al., 1998")
 def emd(x: ArrayLike, max_imfs: int = 3, n_jobs: int | None = None) -> np.ndarray:
     """Decompose signals into intrinsic mode functions, the fastest oscillation first.
 
@@ -36,11 +38,6 @@ def emd(x: ArrayLike, max_imfs: int = 3, n_jobs: int | None = None) -> np.ndarra
     modes : ndarray of shape (..., max_imfs, n_times)
         The modes, with zeros for those that a signal lacks. The residue is left out: it is
         ``x - modes.sum(axis=-2)``.
-
-    References
-    ----------
-    Huang et al. (1998). The empirical mode decomposition and the Hilbert spectrum for nonlinear
-    and non-stationary time series analysis. Proc. R. Soc. Lond. A 454, 903-995.
 
     Examples
     --------

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Baseline, History, Stream, first_on_grid
 from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.fft_bank import FFTBank
@@ -114,6 +115,7 @@ class GaussianBank(TimeFrequencyMap):
         return lambda chunk: np.abs(analytic(chunk))
 
 
+@cites("Yao and Dewald, 2009")
 class MorletScalogram(GaussianBank):
     """Magnitude of the continuous wavelet transform with complex Morlet wavelets.
 
@@ -164,6 +166,7 @@ class MorletScalogram(GaussianBank):
         return check_number("n_cycles", self.n_cycles, above=0) / (2 * np.pi * self.freqs_)
 
 
+@cites("Cheng et al.")
 class GaborSpectrum(GaussianBank):
     """Magnitude of the short-time Fourier transform with a Gaussian window.
 

@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 
 from tfsp_sklearn.core.arithmetic import bin_edges, centre
 from tfsp_sklearn.core.parameters import check_choice, check_integer, check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import History, Stream, first_on_grid
 from tfsp_sklearn.timefreq.base import LINEAR_FREQS, BlockTransform, TimeFrequencyMap
 from tfsp_sklearn.timefreq.decomposition import PYEMD_METHODS, emd, pyemd_modes
@@ -22,6 +23,7 @@ _LARGEST_ENSEMBLE = 5000  # already minutes for one signal
 _LONGEST_WINDOW = 10  # trials
 
 
+@cites("Cheng et al.", "Huang et al., 1998")
 class HHTSpectrum(TimeFrequencyMap):
     """Hilbert-Huang spectrum: each intrinsic mode's energy, binned by instantaneous frequency.
 

@@ -9,8 +9,10 @@ from tfsp_sklearn.classifiers.fusion.base import CellClassifier, model_attribute
 from tfsp_sklearn.classifiers.fusion.calibration import usual_slope
 from tfsp_sklearn.classifiers.fusion.learning import Model
 from tfsp_sklearn.classifiers.fusion.views import View
+from tfsp_sklearn.core.references import cites
 
 
+@cites("Yamawaki et al., 2006", "MacKay, 1992")
 class TFSPFusionClassifier(CellClassifier):
     """Classify trials by the spatial covariance of every time-frequency cell.
 

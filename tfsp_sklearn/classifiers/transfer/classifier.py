@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.targets import encode_labels
 
 
+@cites("He and Wu, 2020", "MacKay, 1992")
 class TFSPTransferClassifier(AdaptingClassifier):
     """Learn what people share, and move to a new person with no labels or a few.
 

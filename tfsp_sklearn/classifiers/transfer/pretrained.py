@@ -27,6 +27,7 @@ from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.inputs import events_of
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
 
 _PHYSIONET_FILE = re.compile(r"S(\d{3})R\d\d", re.IGNORECASE)
@@ -36,6 +37,7 @@ _LONGEST_IMAGERY = 7.0  # seconds; a longer trial mostly begins with a pause
 _LEAST_VARIANCE = 1e-4  # of a channel's; less is rounding, and no signal of its own
 
 
+@cites("He and Wu, 2020", "Schalk et al., 2004")
 class TFSPPretrainedClassifier(AdaptingClassifier):
     """``TFSPTransferClassifier`` with a population that comes with the package.
 

@@ -12,6 +12,7 @@ from tfsp_sklearn.core.estimator import ArrayTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Stream
 from tfsp_sklearn.core.units import require_same_unit
 from tfsp_sklearn.preprocessing.repair.diagnosis import KINDS
@@ -29,6 +30,7 @@ _MOST_VALUES = 2**23  # of the training trials are looked at, which bounds time 
 _ENOUGH_TRIALS = 20
 
 
+@cites("Mullen et al., 2015")
 class ArtefactRepair(ArrayTransformer):
     """Rebuild channels that turn flat or noisy, and remove bursts.
 
