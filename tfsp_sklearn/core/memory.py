@@ -19,18 +19,20 @@ _LAYOUTS = {
 }
 
 
-def allocate(shape: tuple[int, ...], cure: str, *, copies: int = 1) -> np.ndarray:
-    """An empty float64 array, or an error that gives ``cure`` if it would not fit in memory.
+def allocate(
+    shape: tuple[int, ...], cure: str, *, copies: int = 1, dtype: type = float
+) -> np.ndarray:
+    """An empty array, or an error that gives ``cure`` if it would not fit in memory.
 
     ``copies`` is the caller's peak need, in arrays of this size.
     """
-    needed = 8 * copies * math.prod(shape)
+    needed = np.dtype(dtype).itemsize * copies * math.prod(shape)
     if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
         raise ValueError(
             f"A result of shape {shape} needs {_size(needed)} of memory, and "
             f"{_size(available)} is available. {cure}"
         )
-    return np.empty(shape)
+    return np.empty(shape, dtype)
 
 
 def _size(n_bytes: int) -> str:

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.classifiers.fusion.cells import Frames, split_band
 from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
-from tfsp_sklearn.classifiers.fusion.learning import Model, Person, learn, recentred
+from tfsp_sklearn.classifiers.fusion.learning import NO_LABEL, Model, Person, learn, recentred
 from tfsp_sklearn.classifiers.fusion.stream import LogitStream
 from tfsp_sklearn.classifiers.fusion.views import view_logits
 from tfsp_sklearn.core.decisions import as_decision
@@ -98,6 +98,7 @@ class CellClassifier(TrialClassifier):
         if codes is None:
             self.model_ = self._centred(self.shared_, spectra)
         else:
+            codes = np.r_[codes, np.full(len(data) - len(codes), NO_LABEL)]
             self.model_ = self._learn(self.shared_, [(spectra, codes)])
         self._remember_signal(data)
         return self

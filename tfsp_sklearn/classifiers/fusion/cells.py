@@ -86,16 +86,24 @@ def _typical(powers: np.ndarray) -> float:
     return float(np.median(powers[powers > 0])) if powers.any() else 1.0
 
 
-def spatial_scatter(spectra: np.ndarray, n_jobs: int | None = None) -> np.ndarray:
-    """The channels' covariance over all bands, of trace 1; every trial counts alike."""
-    scatters = map_blocks(
-        lambda pairs: (pairs @ pairs.swapaxes(2, 3)).sum(axis=1),
-        spectra.view(float),
-        np.empty((len(spectra), spectra.shape[2], spectra.shape[2])),
-        n_jobs=n_jobs,
-    )
+def _as_pairs(spectra: np.ndarray) -> np.ndarray:
+    """Each frame's real and imaginary part in turn."""
+    return spectra.view(spectra.real.dtype)
+
+
+def spatial_scatter(
+    spectra: np.ndarray, channels: np.ndarray, n_jobs: int | None = None
+) -> np.ndarray:
+    """The covariance of ``channels`` over all bands, of trace 1; every trial counts alike."""
+
+    def scatter(pairs: np.ndarray) -> np.ndarray:
+        signals = pairs.swapaxes(1, 2)[:, channels].reshape(len(pairs), len(channels), -1)
+        return signals @ signals.swapaxes(1, 2)
+
+    scatters = np.empty((len(spectra), len(channels), len(channels)))
+    map_blocks(scatter, _as_pairs(spectra), scatters, n_jobs=n_jobs)
     traces = np.trace(scatters, axis1=1, axis2=2)
-    return divide_or_zero(scatters, traces[:, None, None]).mean(axis=0)
+    return np.tensordot(divide_or_zero(1 / len(traces), traces), scatters, axes=1)
 
 
 def whitener(scatter: np.ndarray, ridge: float) -> np.ndarray:
@@ -106,14 +114,18 @@ def whitener(scatter: np.ndarray, ridge: float) -> np.ndarray:
     return inverse_square_root(scatter, ridge * _typical(np.diag(scatter)))
 
 
-def band_powers(spectra: np.ndarray, filters: np.ndarray, n_jobs: int | None = None) -> np.ndarray:
-    """Each band's typical power behind the spatial ``filters`` (channel, channel)."""
+def band_powers(
+    spectra: np.ndarray, channels: np.ndarray, filters: np.ndarray, n_jobs: int | None = None
+) -> np.ndarray:
+    """Each band's typical power behind the spatial ``filters`` of ``channels``."""
+    of_all = np.zeros((len(channels), spectra.shape[2]))
+    of_all[:, channels] = filters
 
     def power(pairs: np.ndarray) -> np.ndarray:
-        white = (filters @ pairs).reshape(*pairs.shape[:2], -1)
+        white = (of_all @ pairs).reshape(*pairs.shape[:2], -1)
         return 2 * np.vecdot(white, white) / white.shape[-1]
 
-    powers = map_blocks(power, spectra.view(float), np.empty(spectra.shape[:2]), n_jobs=n_jobs)
+    powers = map_blocks(power, _as_pairs(spectra), np.empty(spectra.shape[:2]), n_jobs=n_jobs)
     return np.array([_typical(band) for band in powers.T])
 
 
@@ -132,7 +144,7 @@ def cell_features(spectra: np.ndarray, filters: np.ndarray) -> np.ndarray:
     matrix logarithm, the tangent vector. They need no eigendecomposition and no full rank.
     """
     n_trials, n_bands, n_channels, n_frames = spectra.shape
-    pairs = np.ascontiguousarray(spectra).view(float)
+    pairs = _as_pairs(np.ascontiguousarray(spectra, complex))
     white = pairs.swapaxes(2, 3) @ filters.swapaxes(1, 2)
     features = _power_and_coherency(white.reshape(-1, 2 * FRAMES_PER_WINDOW, n_channels))
     np.log(features[:, :n_channels], out=features[:, :n_channels])

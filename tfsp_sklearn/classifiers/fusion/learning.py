@@ -10,13 +10,13 @@ from tfsp_sklearn.classifiers.fusion.cells import FRAMES_PER_WINDOW, feature_lay
 from tfsp_sklearn.classifiers.fusion.geometry import midpoints
 from tfsp_sklearn.classifiers.fusion.prior import Prior, make_prior
 from tfsp_sklearn.classifiers.fusion.regression import regress
-from tfsp_sklearn.classifiers.fusion.views import View, centre, new_view
+from tfsp_sklearn.classifiers.fusion.views import View, centre, new_view, sum_features, whiten
 from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.memory import allocate
-from tfsp_sklearn.core.parallel import map_blocks
 
-#: One person's spectra, and the class codes of the first trials; any others have no label.
+#: One person's spectra and class codes. Trials with ``NO_LABEL`` only help to whiten and centre.
 Person = tuple[np.ndarray, np.ndarray]
+NO_LABEL = -1
 
 
 class Model(TypedDict):
@@ -32,9 +32,11 @@ def relevance(views: list[View], shares: list[np.ndarray], n_channels: int) -> n
     """Each view's ``shares`` (band, window, feature) as a map (channel, band, window) of sum 1."""
     by_channel = np.zeros((n_channels, *shares[0].shape[:2]))
     for view, share in zip(views, shares, strict=True):
-        for channels in feature_layout(len(view["channels"]))[1:]:
-            by_channel += np.tensordot(
-                view["channels"][channels] == np.arange(n_channels)[:, None], share, axes=(1, 2)
+        _, first, second = feature_layout(len(view["channels"]))
+        for band, window in np.ndindex(share.shape[:2]):
+            own = share[band, window]
+            by_channel[view["channels"], band, window] += np.bincount(first, own) + np.bincount(
+                second, own
             )
     by_channel = np.maximum(by_channel, 0)
     return divide_or_zero(by_channel, by_channel.sum())
@@ -42,7 +44,7 @@ def relevance(views: list[View], shares: list[np.ndarray], n_channels: int) -> n
 
 def recentred(model: Model, spectra: np.ndarray, n_jobs: int | None = None) -> Model:
     """The same weights, for the person or day of ``spectra``."""
-    return model | {"views": [centre(view, spectra, n_jobs)[0] for view in model["views"]]}
+    return model | {"views": [centre(view, spectra, n_jobs) for view in model["views"]]}
 
 
 def learn(
@@ -60,17 +62,13 @@ def learn(
     n_windows = people[0][0].shape[-1] // FRAMES_PER_WINDOW
     # More classes differ in both parities, and favouring one would lose some of the classes.
     prior = make_prior(freqs, n_windows, midpoints(electrodes), mirrored=n_classes == 2)
-    codes = np.concatenate([codes for _, codes in people])
+    labels = [codes[codes != NO_LABEL] for _, codes in people]
+    codes = np.concatenate(labels)
     design = _design(_views_to_learn(start, electrodes), people, prior, n_classes, n_jobs)
-    weights, held_out = regress(
-        design.rows,
-        prior.groups,
-        prior.hyperprior(design.rows),
-        design.targets - design.expected,
-        codes,
-        _held_out_together(people),
-        n_jobs,
-    )
+    unexplained = design.targets - design.expected
+    together = _held_out_together([len(own) for own in labels])
+    weights, held_out = regress(design.rows, prior, unexplained, codes, together, n_jobs)
+    design = design._replace(rows=np.empty(0))  # their memory is needed for the weights
     calibration = (start["slope"], start["intercept"]) if start else None
     slope, intercept = calibrate(design.expected + held_out, np.eye(n_classes)[codes], calibration)
     views = _reweighted(design.views, *prior.weights(weights), slope)
@@ -108,33 +106,69 @@ class _Design(NamedTuple):
 def _design(
     views: list[View], people: Sequence[Person], prior: Prior, n_classes: int, n_jobs: int | None
 ) -> _Design:
-    indicators = [np.eye(n_classes)[codes] for _, codes in people]
-    targets = np.concatenate([own - own.mean(axis=0) for own in indicators])
     n_scores = len(prior.atoms) * n_classes if "coef" in views[0] else 0
-    shape = (len(targets), prior.width + n_scores)
-    rows = allocate(shape, "Use fewer channels, or fewer or shorter trials.")
-    scores = np.zeros((len(rows), prior.atoms.shape[1], n_classes))  # of each cell
-    centred, sums, stop = list(views), [np.zeros(1)] * len(views), 0
-    for spectra, codes in people:
-        own, stop = slice(stop, stop + len(codes)), stop + len(codes)
-        for index, view in enumerate(views):
-            centred[index], features = centre(view, spectra, n_jobs)
-            features = features[: len(codes)]
-            features -= centred[index]["mean"]
-            sums[index] = sums[index] + np.tensordot(targets[own].T, features, axes=1)
+    labelled = np.concatenate([codes != NO_LABEL for _, codes in people])
+    rows = allocate(
+        (len(labelled), prior.width + n_scores),
+        "Use fewer channels, or fewer or shorter trials.",
+        dtype=np.float32,
+    )
+    parts = np.split(rows, np.cumsum([len(codes) for _, codes in people])[:-1])
+    targets, expected, sums = [], [], [np.zeros(1)] * len(views)
+    for person, own_rows in zip(people, parts, strict=True):
+        own = _own_design(views, person, prior, n_classes, own_rows, n_jobs)
+        targets.append(own.targets)
+        expected.append(own.expected)
+        sums = [total + part for total, part in zip(sums, own.sums, strict=True)]
+    rows = rows if labelled.all() else rows[labelled]
+    return _Design(own.views, rows, np.concatenate(targets), np.concatenate(expected), sums)
+
+
+def _own_design(
+    views: list[View],
+    person: Person,
+    prior: Prior,
+    n_classes: int,
+    rows: np.ndarray,
+    n_jobs: int | None,
+) -> _Design:
+    """One person's part, which fills ``rows``. The last view gives them their patterns."""
+    spectra, codes = person
+    labelled = codes != NO_LABEL
+    indicators = np.eye(n_classes)[codes[labelled]]
+    shares = indicators.mean(axis=0)
+    patterns, atom_scores = prior.halves(rows)
+    scores = np.zeros((len(codes), prior.atoms.shape[1], n_classes))  # of each cell
+    centred, sums = [], []
+    for view in views:
+
+        def visit(trials: slice, features: np.ndarray, view: View = view) -> None:
             if "coef" in view:
-                by_cell = np.einsum("tbwf,cbwf->tbwc", features, view["coef"])
-                scores[own] += by_cell.reshape(len(codes), -1, n_classes)
-        out, row_bytes = rows[own, : prior.width], 4 * features[0].nbytes
-        map_blocks(prior.project, features, out, n_jobs=n_jobs, row_bytes=row_bytes)
-    if n_scores:
-        rows[:, prior.width :] = (prior.atoms @ scores).reshape(len(rows), -1)
-    return _Design(centred, rows, targets, scores.sum(axis=1), sums)
+                scores[trials] += _cell_scores(features, view["coef"])
+            if view is views[-1]:
+                prior.project(features, out=patterns[trials])
+
+        white = whiten(view, spectra, n_jobs)
+        # NO_LABEL indexes the last sum.
+        by_class = sum_features(white, spectra, codes, n_classes + 1, n_jobs, visit)
+        centred.append(white | View(mean=by_class.sum(axis=0) / len(codes)))
+        sums.append(np.tensordot(np.eye(n_classes) - shares[:, None], by_class[:-1], axes=1))
+    # Both are linear in the features, and so can be centred afterwards.
+    patterns -= prior.project(centred[-1]["mean"][None], out=np.empty_like(patterns[:1]))
+    scores -= scores.mean(axis=0)
+    if atom_scores.size:
+        atom_scores[:] = prior.atoms @ scores
+    return _Design(centred, rows, indicators - shares, scores[labelled].sum(axis=1), sums)
 
 
-def _held_out_together(people: Sequence[Person]) -> np.ndarray:
+def _cell_scores(features: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """What each cell adds to the output, as (trial, cell, class)."""
+    by_cell = features.transpose(1, 2, 0, 3) @ coef.transpose(1, 2, 3, 0)
+    return by_cell.reshape(-1, len(features), len(coef)).swapaxes(0, 1)
+
+
+def _held_out_together(sizes: list[int]) -> np.ndarray:
     """A number for each trial: its person's, or its own if there is only one person."""
-    sizes = [len(codes) for _, codes in people]
     return np.repeat(np.arange(len(sizes)), sizes) if len(sizes) > 1 else np.arange(sizes[0])
 
 

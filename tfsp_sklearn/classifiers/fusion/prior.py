@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from tfsp_sklearn.classifiers.fusion.cells import feature_layout
 from tfsp_sklearn.classifiers.fusion.evidence import Hyperprior
@@ -24,13 +24,16 @@ from tfsp_sklearn.classifiers.fusion.geometry import (
 # Log variances, against a noise of 1. The kinds of feature are power, real and imaginary
 # coherency, and the smoothed power over the motor cortex.
 _KINDS = np.array([-1.5, -1.8, -2.8, -2.3])
-_OPPOSED = 2.0  # of features that change sign with the hemispheres; minus that of those that don't
+# Of the features that change sign with the hemispheres if the task is lateral, or of those that
+# keep it if the task is symmetric; minus that of the others.
+_FAVOURED = 2.0
 _STEADY = 0.7  # of an atom that lasts the whole trial
 _FAST = 0.4  # of atoms above _BETA, where the rhythms are weaker than the tilt expects
 _SCORES = np.array([0.5, 0.3])  # of the gain on the prior mean: on all, and on one atom's part
-# What is left, by parity, once the prior mean explains what people share. With more, a handful of
-# labels would spoil the population's weights.
-_UNSHARED = np.array([-3.0, -1.5, -1.0])
+# What is left once the prior mean explains what people share: of the other features, of those
+# without a mirror image, and of the favoured ones.
+_UNSHARED = np.array([-1.0, -1.5, -3.0])
+_LABELS_FOR_HALF = 30  # of that variance; the noise in a handful would spoil the prior mean
 _SPREAD, _PARITY_SPREAD, _SCORES_SPREAD = 0.7, 1.25, 1.0  # deviations of the log variances
 _BETA = 20.0  # hertz
 _WINDOWS_PER_ATOM = 2.5
@@ -62,45 +65,63 @@ class Prior:
     basis: sparse.csr_array  # (pattern, feature)
     edges: np.ndarray  # of the groups, among the patterns
     kinds: np.ndarray  # (group,)
-    of_patterns: Hyperprior
+    parities: np.ndarray  # (group,)
+    of_patterns: Hyperprior  # before any parity is favoured
     of_scores: Hyperprior
-    unshared: np.ndarray  # (term,)
 
     @property
     def width(self) -> int:
         """Columns of a row, less the scores."""
         return len(self.atoms) * self.basis.shape[0]
 
-    def project(self, features: np.ndarray) -> np.ndarray:
-        """Rows (trial, width) of ``features`` (trial, band, window, feature)."""
+    def project(self, features: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Fill ``out`` (trial, atom, pattern) from ``features`` (trial, band, window, feature)."""
         n_trials, n_features = len(features), features.shape[-1]
-        shaped = self.atoms * self.tilt @ features.reshape(n_trials, -1, n_features)
-        return (self.basis @ shaped.reshape(-1, n_features).T).T.reshape(n_trials, -1)
+        # With the features first, the sparse product runs along whole rows.
+        shaped = np.empty((n_features, n_trials, len(self.atoms)))
+        cells = features.reshape(n_trials, -1, n_features).swapaxes(1, 2)
+        np.matmul(cells, (self.atoms * self.tilt).T, out=shaped.swapaxes(0, 1))
+        patterns = self.basis @ shaped.reshape(n_features, -1)
+        out[:] = patterns.reshape(-1, *shaped.shape[1:]).transpose(1, 2, 0)
+        return out
 
     def groups(self, rows: np.ndarray) -> list[np.ndarray]:
         """Views (row, atom, column) of each group's part of ``rows``."""
-        patterns, scores = self._halves(rows)
+        patterns, scores = self.halves(rows)
         groups = [patterns[..., start:stop] for start, stop in pairwise(self.edges)]
         return [*groups, scores] if scores.size else groups
 
     def weights(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Weights of rows as those of features (class, cell, feature) and of scores (.., class)."""
-        patterns, scores = self._halves(rows)
+        patterns, scores = self.halves(rows)
         by_feature = np.array([each @ self.basis for each in patterns])
         return (self.atoms * self.tilt).T @ by_feature, self.atoms.T @ scores
 
-    def hyperprior(self, rows: np.ndarray) -> Hyperprior:
-        """Scaled so that each kind's log variance is that of all its features in ``rows``."""
-        sums = [np.einsum("tap,tap->", group, group) for group in self.groups(rows)]
+    def hypotheses(self, energies: np.ndarray, n_labels: int) -> list[Hyperprior]:
+        """The hyperpriors of a lateral and a symmetric task, or one if no channels are paired.
+
+        ``energies`` (term,) are the squared lengths of a mean row's terms. They scale the
+        variances, so that each kind's is that of all its features together.
+        """
+        kinds, parities = (each.repeat(len(self.atoms)) for each in (self.kinds, self.parities))
         # A quarter, as constants and bumps each cover the bands and the windows once. The floor
         # keeps a kind that is only rounding noise from growing.
-        totals = np.bincount(self.kinds, sums[: len(self.kinds)]) / (4 * len(rows)) + 1e-9
-        scaled = self.of_patterns.shifted(-np.log(totals)[self.kinds].repeat(len(self.atoms)))
-        if rows.shape[1] == self.width:
-            return scaled
-        return scaled.shifted(self.unshared).beside(self.of_scores)
+        totals = np.bincount(kinds, energies[: len(kinds)]) / 4 + 1e-9
+        scaled, design = self.of_patterns.centre - np.log(totals)[kinds], self.of_patterns.design
+        sides = [-parities, parities] if parities.any() else [parities]
+        if len(energies) == len(kinds):
+            return [Hyperprior(scaled + _FAVOURED * side, design) for side in sides]
+        scaled += np.log(n_labels / (n_labels + _LABELS_FOR_HALF))
+        return [
+            Hyperprior(
+                np.r_[scaled + _FAVOURED * side + _UNSHARED[side + 1], self.of_scores.centre],
+                linalg.block_diag(design, self.of_scores.design),
+            )
+            for side in sides
+        ]
 
-    def _halves(self, rows: np.ndarray) -> list[np.ndarray]:
+    def halves(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Views of the patterns (row, atom, pattern) and the scores (row, atom, class)."""
         halves = np.split(rows, [self.width], axis=1)
         return [half.reshape(len(rows), len(self.atoms), -1) for half in halves]
 
@@ -122,7 +143,7 @@ def make_prior(
     kind, parity = groups[group].T
     alike = [np.eye(index.max() + 1)[index] for index in (kind, band, window, 0 * kind)]
     of_patterns = Hyperprior(
-        centre=_KINDS[kind] - _OPPOSED * parity + _STEADY * (window == 0) + _FAST * fast[band],
+        centre=_KINDS[kind] + _STEADY * (window == 0) + _FAST * fast[band],
         design=np.column_stack([_SPREAD * np.hstack(alike), _PARITY_SPREAD * parity]),
     )
     is_bump = np.minimum(np.arange(len(bands) * len(windows)), 1)
@@ -132,8 +153,8 @@ def make_prior(
         basis=basis[order],
         edges=np.r_[starts, len(order)],
         kinds=groups[:, 0],
+        parities=groups[:, 1],
         of_patterns=of_patterns,
-        unshared=_UNSHARED[parity + 1],
         of_scores=Hyperprior(_SCORES[is_bump], _SCORES_SPREAD * np.eye(2)[is_bump]),
     )
 

@@ -1,7 +1,6 @@
 """Bayesian linear regression on the class indicators, solved in the space of trials."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -11,7 +10,9 @@ from tfsp_sklearn.classifiers.fusion.evidence import (
     learn_variances,
     target_precision,
     term_kernels,
+    total_kernel,
 )
+from tfsp_sklearn.classifiers.fusion.prior import Prior
 from tfsp_sklearn.core.parallel import map_threads, n_threads
 from tfsp_sklearn.core.targets import assign_folds, stratified_folds
 
@@ -20,6 +21,7 @@ _BATCH, _MOST_BATCHES = 100, 9  # more trials would not change the few hyperpara
 _NOISE_INFLATION = 3.0  # on the noise at the last solve: the evidence takes drift for signal
 _MOST_TRIALS_DIRECT = 1000  # beyond, an iterative solve keeps the cost linear
 _ITERATIVE_FOLDS = 3
+_COLUMNS = 1024  # are put in double precision at a time
 
 
 def solve_directly(
@@ -45,7 +47,7 @@ def solve_iteratively(
     # One system for all trials and one without each fold, solved together by conjugate gradients.
     kept = (folds[:, None] != np.arange(-1, _ITERATIVE_FOLDS))[..., None]
     shape = (*kept.shape[:2], targets.shape[1])
-    rows = rows.astype(np.float32)  # reading them is the whole cost
+    rows = rows.astype(np.float32, copy=False)  # reading them is the whole cost
 
     def centred(values: np.ndarray) -> np.ndarray:
         return kept * (values - (kept * values).sum(axis=0) / kept.sum(axis=0))
@@ -68,62 +70,86 @@ def solve_iteratively(
 
 def regress(
     rows: np.ndarray,
-    groups: Callable[[np.ndarray], list[np.ndarray]],
-    hyperprior: Hyperprior,
+    prior: Prior,
     targets: np.ndarray,
     codes: np.ndarray,
     people: np.ndarray,
     n_jobs: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Mean weights (class, column), and held-out scores (trial, class). It overwrites ``rows``.
+    """Mean weights (class, column), and held-out scores (trial, class).
 
-    ``groups`` splits rows into views of their groups, and ``codes`` are the trials' classes.
-    Trials of one number in ``people`` are held out together.
+    ``codes`` are the trials' classes. Trials of one number in ``people`` are held out together.
     """
-    n_batches = 1 if len(rows) <= _FEW else math.ceil(len(rows) / _BATCH)
-    by_class = np.argsort(codes, kind="stable")
-    members = [by_class[start::n_batches] for start in range(min(n_batches, _MOST_BATCHES))]
     batches = map_threads(
-        lambda trials: (term_kernels(groups(rows), trials), targets[trials]),
-        members if n_batches > 1 else [slice(None)],
+        lambda trials: (term_kernels(prior.groups(rows), trials), targets[trials]),
+        _batches(codes),
         n_jobs,
     )
-    variances = learn_variances(hyperprior, batches, n_jobs) / _NOISE_INFLATION
+    energies = np.concatenate([kernels.diagonal(0, 1, 2) for kernels, _ in batches], axis=1)
+    hypotheses = prior.hypotheses(energies.mean(axis=1), len(rows))
+    variances = learn_variances(hypotheses, batches, n_jobs) / _NOISE_INFLATION
 
     amplitudes = np.empty((1, rows.shape[1]))
-    by_group = np.split(np.sqrt(variances), len(groups(amplitudes)))
-    for group, terms in zip(groups(amplitudes), by_group, strict=True):
+    groups = prior.groups(amplitudes)
+    for group, terms in zip(groups, np.split(np.sqrt(variances), len(groups)), strict=True):
         group[:] = terms[:, None]
-    rows *= amplitudes
-    if n_batches == 1:
-        duals, held_out = _solve_few(batches[0][0], variances, hyperprior, targets, codes, people)
+    if len(rows) <= _FEW:
+        duals, held_out = _solve_few(batches[0][0], variances, hypotheses, targets, codes, people)
     elif len(rows) <= _MOST_TRIALS_DIRECT:
-        parts = np.array_split(rows, n_threads(n_jobs), axis=1)
-        kernel = np.sum(map_threads(lambda part: part @ part.T, parts, n_jobs), axis=0)
-        duals, held_out = solve_directly(kernel, targets, people)
+        duals, held_out = solve_directly(_kernel(rows, amplitudes, n_jobs), targets, people)
     else:
         if len(np.unique(people)) == len(people):
             people = assign_folds(codes, _ITERATIVE_FOLDS)
+        rows *= amplitudes  # in place, as these are the largest
         duals, held_out = solve_iteratively(rows, targets, people)
-    sums = np.c_[duals, np.full(len(rows), 1 / len(rows))].T @ rows
-    weights, centre = sums[:-1], sums[-1]
-    return weights * amplitudes, held_out + weights @ centre
+        rows /= amplitudes
+    shares = np.c_[duals, np.full(len(rows), 1 / len(rows))].T
+    sums = np.hstack([shares @ rows[:, block].astype(float) for block in _column_blocks(rows)])
+    weights, mean_row = sums[:-1] * amplitudes**2, sums[-1]
+    return weights, held_out + weights @ mean_row
+
+
+def _batches(codes: np.ndarray) -> list[np.ndarray | slice]:
+    """The trials whose evidence is summed: all as one batch, or some batches of every class."""
+    if len(codes) <= _FEW:
+        return [slice(None)]
+    n_batches, by_class = math.ceil(len(codes) / _BATCH), np.argsort(codes, kind="stable")
+    return [by_class[start::n_batches] for start in range(min(n_batches, _MOST_BATCHES))]
+
+
+def _column_blocks(rows: np.ndarray) -> list[slice]:
+    return [slice(start, start + _COLUMNS) for start in range(0, rows.shape[1], _COLUMNS)]
+
+
+def _kernel(rows: np.ndarray, amplitudes: np.ndarray, n_jobs: int | None) -> np.ndarray:
+    """The inner products of ``rows * amplitudes``."""
+
+    def add_up(blocks: list[slice]) -> np.ndarray:
+        kernel = np.zeros((len(rows), len(rows)))
+        for block in blocks:
+            part = rows[:, block] * amplitudes[:, block]
+            kernel += part @ part.T
+        return kernel
+
+    blocks, n_shares = _column_blocks(rows), n_threads(n_jobs)
+    shares = [blocks[start::n_shares] for start in range(n_shares)]
+    return np.sum(map_threads(add_up, shares, n_jobs), axis=0)
 
 
 def _solve_few(
     kernels: np.ndarray,
     variances: np.ndarray,
-    hyperprior: Hyperprior,
+    hypotheses: list[Hyperprior],
     targets: np.ndarray,
     codes: np.ndarray,
     people: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variances flatter few trials, so each is scored under variances that never saw it."""
-    duals, held_out = solve_directly(np.tensordot(variances, kernels, axes=1), targets, people)
+    duals, held_out = solve_directly(total_kernel(variances, kernels), targets, people)
     for train, test in stratified_folds(np.unique(codes, return_inverse=True)[1], 3):
         batch = kernels.take(train, axis=1).take(train, axis=2), targets[train]
-        kernel = np.tensordot(
-            learn_variances(hyperprior, [batch]) / _NOISE_INFLATION, kernels, axes=1
-        )
-        held_out[test] = solve_directly(kernel, targets, people)[1][test]
+        unflattered = learn_variances(hypotheses, [batch]) / _NOISE_INFLATION
+        held_out[test] = solve_directly(total_kernel(unflattered, kernels), targets, people)[1][
+            test
+        ]
     return duals, held_out
