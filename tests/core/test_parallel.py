@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from tfsp_sklearn.core import parallel
-from tfsp_sklearn.core.parallel import map_blocks, map_threads, n_threads
+from tfsp_sklearn.core.estimator import TrialTransformer
+from tfsp_sklearn.core.parallel import map_blocks, map_threads, n_threads, one_blas_thread
 
 ONE_ROW_A_BLOCK = 2**30
 
@@ -84,3 +86,28 @@ def test_results_keep_their_order_though_the_first_is_slowest(n_items, n_jobs):
         return item**2
 
     assert map_threads(square, range(n_items), n_jobs) == [item**2 for item in range(n_items)]
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_until_the_last_user_leaves_in_any_order():
+    with threadpool_limits(2):
+        first, second = one_blas_thread(), one_blas_thread()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert 1 in blas_threads()
+        second.__exit__(None, None, None)
+        assert blas_threads() == {2}
+
+
+def test_a_step_runs_on_one_blas_thread_and_a_failure_restores_the_users():
+    class Spy(TrialTransformer):
+        def _fit(self, data, y):
+            raise ValueError(min(blas_threads()))
+
+    with threadpool_limits(2):
+        with pytest.raises(ValueError, match="1"):
+            Spy().fit([[1.0, 2.0]])
+        assert blas_threads() == {2}

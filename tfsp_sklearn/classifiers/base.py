@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 
 from tfsp_sklearn.core.decisions import decided_codes
 from tfsp_sklearn.core.estimator import MAPS, TrialEstimator
+from tfsp_sklearn.core.parallel import one_blas_thread
 from tfsp_sklearn.core.streaming import History, ScoreStream
 from tfsp_sklearn.core.targets import encode_labels
 
@@ -37,6 +38,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
             )
         self._fit(data, codes)
 
+    @one_blas_thread()
     def decision_function(self, X: Any) -> np.ndarray:
         """Scores of shape (trial,), positive for ``classes_[1]``, or (trial, class) for more."""
         return self._decide(self._read(X))

@@ -16,6 +16,7 @@ from sklearn.utils import Tags
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
+from tfsp_sklearn.core.parallel import one_blas_thread
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import History, ScoreStream
@@ -67,6 +68,7 @@ class _CovarianceClassifier(TrialClassifier):
     def _decide(self, data: np.ndarray) -> np.ndarray:
         return as_decision(self._logits(data))
 
+    @one_blas_thread()
     def predict_proba(self, X: Any) -> np.ndarray:
         """The linear model's probabilities (trial, class), in the order of ``classes_``."""
         return softmax(self._logits(self._read(X)), axis=-1)

@@ -24,6 +24,7 @@ from tfsp_sklearn.core.inputs import (
     unwrap,
 )
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.parallel import one_blas_thread
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.units import gain_over, typical_amplitude, warn_of_other_unit
 
@@ -73,6 +74,7 @@ class TrialEstimator(Estimator):
         """Learn from checked trials; ``coords_`` and ``trial_shape_`` are set."""
         raise NotImplementedError
 
+    @one_blas_thread()
     def _fit_and_read(self, X: Any, y: Any, fit: Callable[[np.ndarray, Any], None]) -> np.ndarray:
         """Check the training trials, run ``fit`` on them, and return them as an array."""
         if y is None and self.__sklearn_tags__().target_tags.required:
@@ -250,11 +252,13 @@ class TrialTransformer(TransformerMixin, TrialEstimator):
         self._fit_and_read(X, y, self._fit)
         return self
 
+    @one_blas_thread()
     def transform(self, X: Any) -> np.ndarray:
         """Transform trials of the rate, length and channels seen in ``fit``."""
         out = with_events_of(X, self._transform(self._read(X)))
         return mark_checked(out) if self._watching() or is_checked(X) else out
 
+    @one_blas_thread()
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Fit, and transform the same trials."""
         return with_events_of(X, self._transform(self._fit_and_read(X, y, self._fit)))

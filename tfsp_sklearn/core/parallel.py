@@ -4,16 +4,55 @@ import math
 import multiprocessing
 import os
 import sys
+import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 from joblib import cpu_count
 from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
 
 _BLOCK_BYTES = 2**21  # small enough for a block's temporaries to stay in the cache
+
+
+class _BlasLimit:
+    """The limit is the whole process's, so the first to enter sets it and the last lifts it."""
+
+    lock = threading.Lock()
+    n_inside = 0
+    limiter: Any = None
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  SciPy brings its own BLAS, which is found only once loaded
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread, as a context or a decorator, also from several threads at once.
+
+    Our matrices are many and small. On those, BLAS's threads cost more than they give, and NumPy's
+    and SciPy's spin in each other's way. ``n_jobs`` gives threads that share out whole trials.
+    """
+    with _BlasLimit.lock:
+        if not _BlasLimit.n_inside:
+            _BlasLimit.limiter = _blas().limit(limits=1)
+        _BlasLimit.n_inside += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.n_inside -= 1
+            if not _BlasLimit.n_inside:
+                _BlasLimit.limiter.restore_original_limits()
 
 
 def n_threads(n_jobs: int | None) -> int:

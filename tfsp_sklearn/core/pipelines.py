@@ -23,6 +23,7 @@ from tfsp_sklearn.core.inputs import (
     unwrap,
 )
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.parallel import one_blas_thread
 from tfsp_sklearn.core.saving import Estimator
 
 _STATED = ("sfreq", "ch_names", "tmin")
@@ -163,6 +164,7 @@ def _is_fitted(step: Any) -> bool:
     return True
 
 
+@one_blas_thread()
 def _update(decoder: Any, X: Any, update_step: Callable[[Any, Any], None]) -> Any:
     """Update every step, or none. Our steps replace their arrays, so shallow copies will do."""
     before = [(step, dict(vars(step))) for step in _with_branches(decoder)]

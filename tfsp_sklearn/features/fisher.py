@@ -13,6 +13,7 @@ from tfsp_sklearn.core.decisions import as_decision, decided_codes
 from tfsp_sklearn.core.inputs import held_to_training
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.references import cites
+from tfsp_sklearn.core.parallel import one_blas_thread
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.features.base import ROUNDING
@@ -140,6 +141,7 @@ class FisherProjector(
     def __init__(self, shrinkage: float | str = "auto") -> None:
         self.shrinkage = shrinkage
 
+    @one_blas_thread()
     def fit(self, X: Any, y: Any) -> Self:
         """Learn from features ``X`` of shape (trial, feature) and labels ``y`` of any type."""
         shrinkage = self._fixed_shrinkage()

@@ -12,7 +12,7 @@ from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.health import mark_checked
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
-from tfsp_sklearn.core.parallel import map_blocks
+from tfsp_sklearn.core.parallel import map_blocks, one_blas_thread
 from tfsp_sklearn.core.parameters import check_band, check_below_nyquist, check_choice
 from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import Stream
@@ -174,6 +174,7 @@ class Aligner(ArrayTransformer):
         self._fit_and_read(X, y, lambda data, _: self._learn(data, subjects, targets))
         return self
 
+    @one_blas_thread()
     def fit_transform(self, X: Any, y: Any = None, subjects: Any = None, **targets: Any) -> Any:
         """Fit, and align each training subject by their own trials, also if there is a target."""
         data = self.fit(X, y, subjects, **targets)._read(X, compare=False)
@@ -262,6 +263,7 @@ class Aligner(ArrayTransformer):
             )
         return whitening_filter(self._covariances(data), self.metric)
 
+    @one_blas_thread()
     def transform(self, X: Any, subjects: Any = None) -> np.ndarray:
         """Align trials as the new person's, but for those of training subjects in ``subjects``."""
         is_remembered = subjects is None and self.causal
