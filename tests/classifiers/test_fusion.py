@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import cross_val_score
 
-from tests.support import as_epochs, assert_same_scores, relabel
+from tests.support import as_epochs, assert_same_scores, in_chunks, relabel
 from tfsp_sklearn import (
     AssumptionWarning,
     BandFilter,
@@ -152,6 +152,34 @@ def test_probabilities_are_calibrated(erd, share):
     assert np.abs(errors).max() < 0.1
 
 
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_balanced_class_weights_give_the_rare_class_its_share(n_classes):
+    X, y = simulate(400, n_classes=n_classes, erd=0.4, duration=1)
+    train = np.flatnonzero((y[:250] != "left") | (np.arange(250) % 5 == 0))
+    plain, balanced = (
+        np.mean(
+            TFSPFusionClassifier(class_weight=w).fit(X[train], y[train]).predict(X[250:]) == "left"
+        )
+        for w in (None, "balanced")
+    )
+    assert plain < 0.5 / n_classes
+    assert balanced == pytest.approx(1 / n_classes, abs=0.12)
+
+
+def test_class_weights_multiply_the_odds_once():
+    X, y = simulate(30)
+    plain, weighted = (TFSPFusionClassifier(class_weight=w) for w in (None, {"left": 3}))
+    for call in ("fit", "adapt", "partial_fit"):
+        odds = [np.divide(*getattr(c, call)(X, y).predict_proba(X).T) for c in (plain, weighted)]
+        np.testing.assert_allclose(odds[1] / odds[0], 3, rtol=1e-4)
+
+
+@pytest.mark.parametrize("weights", ["equal", [1, 2], {"lift": 2}, {"left": 0}, {"left": "2"}])
+def test_bad_class_weights_are_refused(weights):
+    with pytest.raises(ValueError, match="class_weight"):
+        TFSPFusionClassifier(class_weight=weights).fit(*simulate(8))
+
+
 @pytest.mark.parametrize("cell", [(0, 10.0, 0.5), (3, 26.0, 2.0), (2, 18.0, 1.5)])
 def test_relevance_finds_a_planted_cell(cell):
     y = np.arange(60) % 2
@@ -245,6 +273,19 @@ def test_streams_end_at_the_decision_on_the_whole_trial(n_classes, duration):
     assert_same_scores(decision_course(fitted, X)[1][:, -1], expected)
     slid = [StreamDecoder(fitted, sliding=True).push(trial)[1][0] for trial in np.asarray(X)[:5]]
     assert_same_scores(np.array(slid), expected[:5])
+
+
+@pytest.mark.parametrize("follow", [None, 3])
+def test_a_sliding_stream_gives_the_same_in_chunks_of_any_length(follow):
+    X, y = simulate(20, duration=1.3)
+    fitted = TFSPTransferClassifier(causal=True, follow=follow).fit(X, y)
+    whole = np.hstack(np.asarray(X)[:5])
+    at_once, *in_parts = (
+        in_chunks(StreamDecoder(fitted, sliding=True), whole, np.arange(0, 800, step)[1:])[1]
+        for step in (800, 5, 40, 90)
+    )
+    for scores in in_parts:
+        assert_same_scores(scores, at_once, 1e-9)
 
 
 @pytest.mark.parametrize("n_trials", [30, 200])

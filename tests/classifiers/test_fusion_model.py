@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, optimize, special, stats
 
 from tfsp_sklearn import Coords
-from tfsp_sklearn.classifiers.fusion import regression
+from tfsp_sklearn.classifiers.fusion import regression, views
 from tfsp_sklearn.classifiers.fusion.calibration import calibrate
 from tfsp_sklearn.classifiers.fusion.cells import (
     FRAMES_PER_WINDOW,
@@ -26,6 +26,7 @@ from tfsp_sklearn.classifiers.fusion.geometry import (
     mirror_channels,
     motor_proximity,
 )
+from tfsp_sklearn.classifiers.fusion.learning import _design
 from tfsp_sklearn.classifiers.fusion.prior import make_prior
 from tfsp_sklearn.classifiers.fusion.regression import regress, solve_directly, solve_iteratively
 from tfsp_sklearn.classifiers.fusion.views import centre, new_view
@@ -43,14 +44,20 @@ def problem(n_classes=2, n_trials=15, seed=0):
     features[:, 0, 1, 0] += targets[:, 0]
     positions = midpoints(electrodes_of(["C3", "Cz", "C4"]))
     prior = make_prior(np.array([10.0, 14.0]), 3, positions, mirrored=True)
-    return features, prior, prior.project(features), targets
+    rows = prior.project(features, np.empty((n_trials, len(prior.atoms), prior.basis.shape[0])))
+    return features, prior, rows.reshape(n_trials, -1), targets
+
+
+def hypotheses_and_kernels(prior, rows):
+    kernels = term_kernels(prior.groups(rows), slice(None))
+    return prior.hypotheses(np.einsum("kii->k", kernels) / len(rows), len(rows)), kernels
 
 
 def searched(n_classes=2, n_trials=15):
     _, prior, rows, targets = problem(n_classes, n_trials)
-    hyperprior = prior.hyperprior(rows)
+    (hyperprior, _), kernels = hypotheses_and_kernels(prior, rows)
     u = np.random.default_rng(1).normal(size=hyperprior.design.shape[1]) / 2
-    return u, hyperprior, term_kernels(prior.groups(rows), slice(None)), targets
+    return u, hyperprior, kernels, targets
 
 
 def weight_covariance(prior, variances):
@@ -76,13 +83,12 @@ def complex_noise(shape, seed=0):
 @pytest.mark.parametrize(("n_trials", "tolerance"), [(15, 1e-9), (200, 1e-9), (1100, 2e-3)])
 def test_weights_equal_the_literal_posterior(monkeypatch, n_classes, n_trials, tolerance):
     features, prior, rows, targets = problem(n_classes, n_trials)
-    hyperprior = prior.hyperprior(rows)
-    variances = np.exp(hyperprior.centre)
+    variances = np.exp(hypotheses_and_kernels(prior, rows[:15])[0][0].centre)
     monkeypatch.setattr(
         regression, "learn_variances", lambda *_: regression._NOISE_INFLATION * variances
     )
     codes, people = targets.argmax(axis=1), np.arange(n_trials)
-    weights, _ = regress(rows, prior.groups, hyperprior, targets, codes, people)
+    weights, _ = regress(rows, prior, targets, codes, people)
     expected = ridge(features.reshape(n_trials, -1), targets, weight_covariance(prior, variances))
     found = prior.weights(weights)[0].reshape(n_classes, -1).T
     np.testing.assert_allclose(found, expected, atol=tolerance * np.abs(expected).max())
@@ -147,12 +153,47 @@ def test_evidence_is_finite_wherever_a_line_search_lands(n_trials):
 def test_learning_raises_the_evidence_of_all_trials(n_batches):
     _, hyperprior, kernels, targets = searched(n_trials=120)
     parts = np.split(np.arange(120), n_batches)
-    learned = learn_variances(hyperprior, [(kernels[:, p][:, :, p], targets[p]) for p in parts])
+    learned = learn_variances([hyperprior], [(kernels[:, p][:, :, p], targets[p]) for p in parts])
     after, before = (
         negative_log_evidence(each, kernels, targets)[0]
         for each in (learned, np.exp(hyperprior.centre))
     )
     assert after < before - 1
+
+
+@pytest.mark.parametrize(("sign", "favoured"), [(-1, 0), (1, 1)])
+def test_the_evidence_tells_a_lateral_task_from_a_symmetric_one(sign, favoured):
+    features, prior, _, targets = problem(n_trials=40)
+    features[:, 0, :, [0, 2]] += np.outer([1, sign], 1.5 * targets[:, 0])[..., None]  # C3 and C4
+    rows = prior.project(features, np.empty((40, len(prior.atoms), prior.basis.shape[0])))
+    hypotheses, kernels = hypotheses_and_kernels(prior, rows.reshape(40, -1))
+    together, alone = (
+        learn_variances(each, [(kernels, targets)]) for each in (hypotheses, [hypotheses[favoured]])
+    )
+    assert np.abs(np.log(together / alone)).max() < 0.5  # the hypotheses are 4 apart
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_the_design_of_blocks_equals_that_of_all_features(monkeypatch, n_jobs):
+    monkeypatch.setattr(views, "_BLOCK_BYTES", 3000)
+    electrodes, rng = electrodes_of(["C3", "Cz", "C4"]), np.random.default_rng(0)
+    _, prior, *_ = problem()
+    start = new_view(electrodes, np.array([0, 2])) | {"coef": rng.normal(size=(2, 2, 3, 4))}
+    both = [start, new_view(electrodes, np.arange(3))]
+    spectra, codes = complex_noise((20, 2, 3, 15)), rng.integers(-1, 2, size=20)
+    design = _design(both, [(spectra, codes)], prior, 2, n_jobs)
+
+    def centred(view):
+        features = cell_features(spectra[:, :, view["channels"]], view["whitening"])
+        return (features - features.mean(axis=0))[codes >= 0]
+
+    few, every = map(centred, design.views)
+    scores = np.einsum("tbwf,cbwf->tbwc", few, start["coef"]).reshape(len(few), 6, 2)
+    patterns = (prior.atoms * prior.tilt) @ every.reshape(len(few), 6, 9) @ prior.basis.toarray().T
+    np.testing.assert_allclose(prior.halves(design.rows)[0], patterns, atol=1e-6)
+    np.testing.assert_allclose(prior.halves(design.rows)[1], prior.atoms @ scores, atol=1e-5)
+    np.testing.assert_allclose(design.expected, scores.sum(axis=1))
+    np.testing.assert_allclose(design.sums[1], np.tensordot(design.targets.T, every, axes=1))
 
 
 def test_calibration_recovers_a_known_slope_and_offsets():
@@ -195,12 +236,12 @@ def test_features_are_log_power_and_coherency_of_the_floored_covariance():
 def test_whitening_decorrelates_and_ignores_one_wild_trial():
     mixing, view = np.eye(3) + 0.5, new_view(electrodes_of(None, 3), np.arange(3))
     spectra = np.ascontiguousarray(mixing @ complex_noise((60, 2, 3, 40)))
-    filters = centre(view, spectra)[0]["whitening"]
+    filters = centre(view, spectra)["whitening"]
     unmixed = filters[0] @ mixing
     np.testing.assert_allclose(2 * unmixed @ unmixed.T, np.eye(3), atol=0.2)
     spectra[0, :, 0] *= 1e4
     np.testing.assert_allclose(
-        centre(view, spectra)[0]["whitening"], filters, atol=0.1 * filters.max()
+        centre(view, spectra)["whitening"], filters, atol=0.1 * filters.max()
     )
 
 

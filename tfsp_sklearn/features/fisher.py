@@ -12,8 +12,8 @@ from tfsp_sklearn.core.arithmetic import centre, class_means, divide_or_zero
 from tfsp_sklearn.core.decisions import as_decision, decided_codes
 from tfsp_sklearn.core.inputs import held_to_training
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
-from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.parallel import one_blas_thread
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.features.base import ROUNDING

@@ -1,14 +1,16 @@
 """The fusion estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.base import CellClassifier, model_attribute
 from tfsp_sklearn.classifiers.fusion.calibration import usual_slope
-from tfsp_sklearn.classifiers.fusion.learning import Model
+from tfsp_sklearn.classifiers.fusion.learning import NO_LABEL, Model, Person
+from tfsp_sklearn.classifiers.fusion.recent import MAX_TRIALS
 from tfsp_sklearn.classifiers.fusion.views import View
+from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.references import cites
 
 
@@ -19,7 +21,8 @@ class TFSPFusionClassifier(CellClassifier):
     Each cell of 4 Hz by 0.5 s gives the log power of every whitened channel and the coherency
     of every pair. One Bayesian linear model weighs them all. Its prior ties neighbouring cells
     together, and the marginal likelihood decides which bands and windows matter and, for two
-    classes, whether the hemispheres act together or in opposition.
+    classes, whether the task is lateral, as left against right, or symmetric, as hands against
+    feet.
 
     ``decision_function`` gives a class's lead in probability over its best rival. For two classes
     that is the expected sign of the class.
@@ -28,8 +31,15 @@ class TFSPFusionClassifier(CellClassifier):
     ----------
     band : (float, float), default=(8.0, 32.0)
         The frequencies to use, in hertz. Trials need no filtering beforehand.
+    class_weight : dict or "balanced", optional
+        How much each class counts; a missing one counts 1. ``"balanced"`` makes up for unequal
+        numbers of training trials. The weights multiply the classes' odds, and so move the
+        threshold.
     causal : bool, default=False
         Filter forwards only, so that the classifier can run on a stream.
+    max_trials : int, default=200
+        ``partial_fit`` learns from this many of the latest trials. A fitted classifier keeps
+        their spectra, which are saved with it.
     n_jobs : int, optional
         Threads.
     sfreq, ch_names, tmin : optional
@@ -57,7 +67,9 @@ class TFSPFusionClassifier(CellClassifier):
     intercept_ : ndarray of shape (class,)
         Logits of the mean trial.
     shared_, model_ : dict
-        The weights and statistics after ``fit``, and after the latest ``adapt``.
+        The weights and statistics that ``adapt`` starts from, and those that decide.
+    recent_ : dict
+        The latest trials' spectra and labels, which ``partial_fit`` adds to.
 
     Examples
     --------
@@ -74,30 +86,59 @@ class TFSPFusionClassifier(CellClassifier):
         self,
         band: tuple[float, float] = (8.0, 32.0),
         *,
+        class_weight: Mapping[Any, float] | str | None = None,
         causal: bool = False,
+        max_trials: int = MAX_TRIALS,
         n_jobs: int | None = None,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
         tmin: float | None = None,
     ) -> None:
         self.band = band
+        self.class_weight = class_weight
         self.causal = causal
+        self.max_trials = max_trials
         self.n_jobs = n_jobs
         self.sfreq = sfreq
         self.ch_names = ch_names
         self.tmin = tmin
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
-        self._lay_out_cells(data, self.band)
-        self.model_ = self.shared_ = self._learn(None, [(self._spectra(data), codes)])
+        self._learn_person(self._start(data, self.classes_), self._spectra(data), codes)
+        self.shared_ = self.model_
+
+    def _learn(self, start: Model | None, people: list[Person]) -> Model:
+        ((_, codes),) = people
+        shifts = np.log(self._class_weights(codes[codes != NO_LABEL]))
+        unweighted = start | {"intercept": start["intercept"] - shifts} if start else None
+        model = super()._learn(unweighted, people)
+        return model | {"intercept": model["intercept"] + shifts}
+
+    def _class_weights(self, codes: np.ndarray) -> np.ndarray:
+        classes, given = self.classes_.tolist(), self.class_weight
+        if given is None:
+            return np.ones(len(classes))
+        if isinstance(given, str) and given == "balanced":
+            counts = np.bincount(codes, minlength=len(classes))
+            return counts.mean() / np.maximum(counts, 1)
+        # As in scikit-learn, a stray key passes if every class has its own. While partial_fit has
+        # met one class, the weights change nothing.
+        if not isinstance(given, Mapping) or (
+            len(classes) > 1 and set(given) - set(classes) and set(classes) - set(given)
+        ):
+            raise ValueError(
+                f'class_weight must be "balanced" or a dict by the classes {classes}: {given!r}.'
+            )
+        weights = [given.get(label, 1) for label in classes]
+        return np.array([check_number("A class_weight", weight, above=0) for weight in weights])
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
+        state["class_weight"] = None
         if version < 2:
             state["n_jobs"] = None
         if "coef_" in state:
             state["model_"] = _model_of_format_1(state)
-        if "model_" in state:
-            state["shared_"] = state["model_"]
+        super()._migrate(state, version)
 
 
 def _model_of_format_1(state: dict[str, Any]) -> Model:

@@ -1,12 +1,13 @@
 """The model on signals that arrive in chunks."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.cells import FRAMES_PER_WINDOW, Frames
 from tfsp_sklearn.classifiers.fusion.learning import Model
-from tfsp_sklearn.classifiers.fusion.views import follow, view_logits
+from tfsp_sklearn.classifiers.fusion.views import View, follow, view_features, view_logits
 from tfsp_sklearn.core.streaming import History
 
 
@@ -18,28 +19,36 @@ class LogitStream:
 
     After each trial's length of signal, the views move by the share ``recentring_rate`` towards its
     statistics, and wait in ``memory`` for the session's next stream of the same model.
+
+    A trial is decoded by the ``latest_model`` of its start, a sliding stream by that of each chunk.
     """
 
     def __init__(
         self,
         frames: Frames,
-        model: Model,
+        latest_model: Callable[[], Model],
         recentring_rate: float,
         memory: dict[str, Any],
         *,
         sliding: bool,
     ) -> None:
-        if memory.get("model") is not model:  # adapt has replaced it
-            memory.update(model=model, followed={"views": model["views"]})
         self._frames, self._recentring_rate, self._sliding = frames, recentring_rate, sliding
-        self._memory = memory["followed"]
-        self._views, self._settled = self._memory["views"], model["intercept"]
+        self._latest_model, self._memory = latest_model, memory
+        self._take_model(latest_model())
         self._signals = History(frames.length - 1)
         self._n_kept = len(frames.ends) if sliding or recentring_rate else FRAMES_PER_WINDOW
         self._spectra = History(self._n_kept - 1, zero_filled=True)
         self._first_end = int(frames.ends[0])
 
+    def _take_model(self, model: Model) -> None:
+        if self._memory.get("model") is not model:  # adapt or partial_fit has replaced it
+            self._memory.update(model=model, followed={"views": model["views"]})
+        self._model, self._followed = model, self._memory["followed"]
+        self._views, self._settled = self._followed["views"], model["intercept"]
+
     def __call__(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self._sliding and (model := self._latest_model()) is not self._model:
+            self._take_model(model)
         hop, n_before = self._frames.hop, self._spectra.n_seen
         signals = self._signals.extend(chunk)
         ends = np.arange(self._first_end + n_before * hop, self._signals.n_seen, hop)
@@ -47,17 +56,21 @@ class LogitStream:
         if len(ends):
             n_forgotten = self._signals.n_seen - signals.shape[-1]
             spectra = self._spectra.extend(self._frames.spectra(signals, ends - n_forgotten))
-        due = ends >= (self._frames.n_times - 1 if self._sliding else 0)
-        for step in np.flatnonzero(due).tolist():
-            latest, frame = spectra[..., step : step + self._n_kept], n_before + step
-            logits[:, step] = self._judge(latest, frame)
+        due = np.flatnonzero(ends >= (self._frames.n_times - 1 if self._sliding else 0))
+        # Sliding steps share most of their cells, and are judged together until the views move.
+        runs = (n_before + due) // self._n_kept if self._sliding else due
+        for run in np.unique(runs):
+            first, last = due[runs == run][[0, -1]].tolist()
+            stretch, frame = spectra[..., first : last + self._n_kept], n_before + last
+            if self._sliding:
+                logits[:, first : last + 1] = self._settled + _sliding_logits(self._views, stretch)
+            else:
+                logits[:, last] = self._trial_logits(stretch, frame)
             if self._recentring_rate and (frame + 1) % self._n_kept == 0:
-                self._follow(latest)
+                self._follow(stretch[..., -self._n_kept :])
         return ends[due], logits[:, due]
 
-    def _judge(self, spectra: np.ndarray, frame: int) -> np.ndarray:
-        if self._sliding:
-            return self._settled + view_logits(self._views, spectra)
+    def _trial_logits(self, spectra: np.ndarray, frame: int) -> np.ndarray:
         window, place = divmod(frame, FRAMES_PER_WINDOW)
         share = (place + 1) / FRAMES_PER_WINDOW
         latest = spectra[..., -FRAMES_PER_WINDOW:]
@@ -68,5 +81,22 @@ class LogitStream:
 
     def _follow(self, spectra: np.ndarray) -> None:
         # From the memory, since a trial that overlaps this one may have moved the views on.
-        views = [follow(view, spectra, self._recentring_rate) for view in self._memory["views"]]
-        self._views = self._memory["views"] = views
+        views = [follow(view, spectra, self._recentring_rate) for view in self._followed["views"]]
+        self._views = self._followed["views"] = views
+
+
+def _sliding_logits(views: list[View], spectra: np.ndarray) -> np.ndarray:
+    """``view_logits`` (trial, step, class) of every trial's length of frames in ``spectra``."""
+    n_classes, _, n_windows, _ = views[0]["coef"].shape
+    n_steps = spectra.shape[-1] - n_windows * FRAMES_PER_WINDOW + 1
+    firsts = np.arange(n_steps)[:, None] + FRAMES_PER_WINDOW * np.arange(n_windows)
+    distinct, cells = np.unique(firsts, return_inverse=True)
+    frames = spectra.take((distinct[:, None] + np.arange(FRAMES_PER_WINDOW)).ravel(), axis=-1)
+    logits = np.zeros((len(spectra), n_steps, n_classes))
+    for view in views:
+        features = view_features(view, frames)
+        for window, own in enumerate(cells.reshape(firsts.shape).T):
+            # A window's cells follow each other among the distinct ones.
+            centred = features[:, :, own[0] : own[-1] + 1] - view["mean"][:, window, None]
+            logits += (centred @ view["coef"][:, :, window].transpose(1, 2, 0)).sum(axis=1)
+    return logits

@@ -6,6 +6,7 @@ import numpy as np
 
 from tfsp_sklearn.classifiers.fusion.base import CellClassifier
 from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
+from tfsp_sklearn.classifiers.fusion.recent import no_trials
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import assign_folds
 from tfsp_sklearn.preprocessing.aligner import trials_by_subject
@@ -52,10 +53,9 @@ class AdaptingClassifier(CellClassifier):
             raise ValueError("Give X_target_labeled and y_target_labeled together.")
 
         def fit_all(data: np.ndarray, y: Any) -> None:
-            self._recentring_rate()  # checks follow
             names = np.zeros(len(data)) if subjects is None else subjects
             self._fit_people(data, y, [*trials_by_subject(names, len(data)).values()], X)
-            self.model_ = self.shared_
+            self.shared_ = self.model_
             if X_target_labeled is not None:
                 self.adapt(X_target_labeled, y_target_labeled, unlabelled=X_target_unlabeled)
             elif X_target_unlabeled is not None:
@@ -72,16 +72,21 @@ class AdaptingClassifier(CellClassifier):
     def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
         raise NotImplementedError
 
+    def _lay_out_cells(self, data: np.ndarray, band: tuple[float, float]) -> None:
+        self._recentring_rate()  # checks follow
+        super()._lay_out_cells(data, band)
+
     def _pool(
         self,
         start: Model | None,
         spectra: np.ndarray,
         codes: np.ndarray,
         people: list[np.ndarray],
-    ) -> Model:
-        """The model after the labels of all ``people``, centred on them together."""
+    ) -> None:
+        """Set ``model_`` from the labels of all ``people``, and centre it on them together."""
         if len(people) == 1:
-            return self._learn(start, [(spectra, codes)])
+            self._learn_person(start, spectra, codes)
+            return
         if not any(np.ptp(codes[own]) for own in people):
             raise ValueError(
                 "No value of subjects has trials of two classes, and centring each would remove "
@@ -90,7 +95,8 @@ class AdaptingClassifier(CellClassifier):
         model = self._learn(start, [(spectra[own], codes[own]) for own in people])
         self.health_ = None  # until adapt, nobody's signal is the usual one
         folds = assign_folds(codes, -(-len(spectra) // _POOLED_TRIALS))
-        return recentred(model, spectra[folds == 0], self.n_jobs)
+        self.model_ = recentred(model, spectra[folds == 0], self.n_jobs)
+        self.recent_ = no_trials(self.model_)  # partial_fit is of a new person
 
     def _recentring_rate(self) -> float:
         return 0.0 if self.follow is None else 1 / check_number("follow", self.follow, at_least=2)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tfsp_sklearn.classifiers.fusion.recent import MAX_TRIALS
 from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
 from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.targets import encode_labels
@@ -27,6 +28,9 @@ class TFSPTransferClassifier(AdaptingClassifier):
         Filter forwards only, so that the classifier can run on a stream.
     follow : float, optional
         On a stream, keep whitening and centring on about this many of the latest trials.
+    max_trials : int, default=200
+        ``partial_fit`` learns from this many of the latest trials. A fitted classifier keeps
+        their spectra, which are saved with it.
     n_jobs : int, optional
         Threads.
     sfreq, ch_names, tmin : optional
@@ -39,7 +43,9 @@ class TFSPTransferClassifier(AdaptingClassifier):
     bands_, windows_ : ndarray of shape (band, 2) and (window, 2)
         Edges of the cells, in hertz and in seconds.
     shared_, model_ : dict
-        The weights and statistics after ``fit``, and after the latest ``adapt``.
+        The weights and statistics that ``adapt`` starts from, and those that decide.
+    recent_ : dict
+        The latest trials' spectra and labels, which ``partial_fit`` adds to.
 
     Examples
     --------
@@ -55,6 +61,7 @@ class TFSPTransferClassifier(AdaptingClassifier):
         *,
         causal: bool = False,
         follow: float | None = None,
+        max_trials: int = MAX_TRIALS,
         n_jobs: int | None = None,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
@@ -63,12 +70,12 @@ class TFSPTransferClassifier(AdaptingClassifier):
         self.band = band
         self.causal = causal
         self.follow = follow
+        self.max_trials = max_trials
         self.n_jobs = n_jobs
         self.sfreq = sfreq
         self.ch_names = ch_names
         self.tmin = tmin
 
     def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
-        self.classes_, codes = encode_labels(y)
-        self._lay_out_cells(data, self.band)
-        self.shared_ = self._pool(None, self._spectra(data), codes, people)
+        labels, codes = encode_labels(y)
+        self._pool(self._start(data, labels), self._spectra(data), codes, people)

@@ -11,7 +11,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
-from tfsp_sklearn.classifiers.fusion.learning import Model, recentred
+from tfsp_sklearn.classifiers.fusion.learning import NO_LABEL, Model, recentred
+from tfsp_sklearn.classifiers.fusion.recent import MAX_TRIALS
 from tfsp_sklearn.classifiers.fusion.views import view_logits
 from tfsp_sklearn.classifiers.transfer.base import AdaptingClassifier
 from tfsp_sklearn.classifiers.transfer.labels import (
@@ -28,12 +29,13 @@ from tfsp_sklearn.core.inputs import events_of
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.references import cites
-from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
+from tfsp_sklearn.core.targets import codes_among, default_cue, encode_labels, read_labels
 
 _PHYSIONET_FILE = re.compile(r"S(\d{3})R\d\d", re.IGNORECASE)
 _PHYSIONET_RATE = 160
 _SHORTEST = 0.2  # seconds of a trial that the population must cover
 _LONGEST_IMAGERY = 7.0  # seconds; a longer trial mostly begins with a pause
+_LABELS_TO_TEST = 30  # of partial_fit, for whether they were matched the wrong way round
 _LEAST_VARIANCE = 1e-4  # of a channel's; less is rounding, and no signal of its own
 
 
@@ -64,6 +66,9 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         Filter forwards only, so that the classifier can run on a stream.
     follow : float or None, default=20
         On a stream, keep whitening and centring on about this many of the latest trials.
+    max_trials : int, default=200
+        ``partial_fit`` learns from this many of the latest trials. A fitted classifier keeps
+        their spectra, which are saved with it.
     n_jobs : int, optional
         Threads.
     sfreq, ch_names, tmin : optional
@@ -78,7 +83,9 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         Which of "left", "right" and "rest" each of ``classes_`` stands for.
     labelled_ : bool
         Whether ``fit`` had labels. If not, ``adapt`` and ``score`` match theirs as it would have.
-    relevance_, bands_, windows_, shared_, model_
+    label_names_ : dict
+        The event names of those labels that do not name a class themselves.
+    relevance_, bands_, windows_, shared_, model_, recent_
         As in ``TFSPTransferClassifier``.
 
     Examples
@@ -96,6 +103,7 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         population: str | PathLike[str] | None = None,
         causal: bool = False,
         follow: float | None = 20,
+        max_trials: int = MAX_TRIALS,
         n_jobs: int | None = None,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
@@ -106,29 +114,71 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         self.population = population
         self.causal = causal
         self.follow = follow
+        self.max_trials = max_trials
         self.n_jobs = n_jobs
         self.sfreq = sfreq
         self.ch_names = ch_names
         self.tmin = tmin
 
     def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
-        classes, self.labelled_ = checked_classes(self.classes), y is not None
-        if self.labelled_:
-            self.classes_, codes = encode_labels(y)
-            names = label_names(self.classes_, codes, events_of(X))
+        labels, codes, self.label_names_ = None, np.full(len(data), NO_LABEL), {}
+        if y is not None:
+            labels, codes = encode_labels(y)
+            self._note_names(labels, codes, X)
         elif len(people) > 1:
             raise ValueError("Without y, fit on one person's trials, and adapt to each other one.")
-        else:
-            self.classes_, names = np.sort(classes), sorted(classes)
-        self.meanings_ = match_labels(names, classes)
+        start = self._start(data, labels)
         self._require_trials_to_centre(len(data))
-        prior, spectra = self._population_model(data), self._spectra(data)
-        if not self.labelled_:
-            self.shared_ = self._centred(prior, spectra)
-            return
+        spectra, names = self._spectra(data), self._names(self.classes_.tolist())
         if not all(map(named_class, names)):
-            warn_if_reversed(_logits(prior, spectra, people), codes, names, self.meanings_)
-        self.shared_ = self._pool(prior, spectra, codes, people)
+            warn_if_reversed(_logits(start, spectra, people), codes, names, self.meanings_)
+        self._pool(start, spectra, codes, people)
+
+    def _start(self, data: np.ndarray, labels: np.ndarray | None, complete: bool = True) -> Model:
+        classes = checked_classes(self.classes)
+        if labels is not None and (complete or len(labels) >= len(classes)):
+            self.classes_, self.labelled_ = labels, True
+        else:
+            self.classes_, self.labelled_ = np.sort(classes), False
+        self.meanings_ = match_labels(self._names(self.classes_.tolist()), classes)
+        return self._population_model(data)
+
+    def _note_names(self, labels: np.ndarray, codes: np.ndarray, X: Any) -> None:
+        pairs = zip(labels.tolist(), label_names(labels, codes, events_of(X)), strict=True)
+        named = {label: name for label, name in pairs if name != label}
+        self.label_names_ = named | getattr(self, "label_names_", {})
+
+    def _names(self, labels: list[Any]) -> list[Any]:
+        return [self.label_names_.get(label, label) for label in labels]
+
+    def _add_trials(self, X: Any, y: np.ndarray, classes: Any) -> None:
+        events = events_of(X)
+        if events is None or np.size(events) == len(y):  # else it is refused in a moment
+            self._note_names(*np.unique(y, return_inverse=True), X)
+        super()._add_trials(X, y, classes)
+        met, labels = self.recent_["met"], self.recent_["labels"]
+        codes = np.array([met.index(label) if label in met else NO_LABEL for label in labels])
+        # Only once, as a test after every trial would raise false alarms.
+        is_due = 0 <= np.count_nonzero(codes != NO_LABEL) - _LABELS_TO_TEST < len(y)
+        if is_due and len(set(labels) & set(met)) == len(self.classes_):
+            columns = [self._label_codes()[label] for label in met]
+            start, spectra = self.recent_["start"] or self.shared_, self.recent_["spectra"]
+            logits = _logits(start, spectra, [np.arange(len(codes))])[:, columns]
+            warn_if_reversed(logits, codes, self._names(met), [self.meanings_[c] for c in columns])
+
+    def _label_codes(self) -> dict[Any, int]:
+        """A label that names no class waits until all have come, and their order tells."""
+        if self.labelled_:
+            return super()._label_codes()
+        classes, met = self.classes_.tolist(), self.recent_["met"]
+        names = self._names(met)
+        meanings: list[Any] = [named_class(name) for name in names]
+        if len(met) >= len(classes):
+            meanings = match_labels(names, checked_classes(self.classes))
+        if not self.recent_["open"] and any(meanings):
+            codes_among([meaning for meaning in meanings if meaning], self.classes_)
+        pairs = zip(classes + met, classes + meanings, strict=True)
+        return {label: classes.index(meaning) for label, meaning in pairs if meaning in classes}
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy. After ``fit(X)``, labels such as ``left_hand`` are matched to classes."""
@@ -202,6 +252,11 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
                 AssumptionWarning,
             )
         return cue
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        super()._migrate(state, version)
+        if "model_" in state:
+            state["label_names_"] = {}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
