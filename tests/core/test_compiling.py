@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
 from unittest import mock
 
 import numba
@@ -97,6 +98,18 @@ def test_damage_that_cannot_be_removed_is_named(fresh, tmp_path):
     index.mkdir()
     with pytest.raises(OSError, match=r"quadruple.*NUMBA_CACHE_DIR"):
         fresh()(3)
+
+
+@pytest.mark.parametrize("refused", ["unlink", "replace"])
+def test_a_file_that_another_worker_holds_open_is_passed_by(fresh, tmp_path, monkeypatch, refused):
+    fresh()(3)
+    for file in tmp_path.rglob("*.nbc"):
+        file.write_bytes(b"half written")
+    with monkeypatch.context() as windows:
+        in_use = mock.Mock(side_effect=PermissionError(13, "It is used by another process"))
+        windows.setattr(Path if refused == "unlink" else os, refused, in_use)
+        assert ((loop := fresh())(3), loop(3), in_use.called) == (12, 12, True)
+    assert fresh()(3) == 12  # and the half file has not been taken for sound
 
 
 def test_a_full_disk_costs_only_the_cache(fresh, monkeypatch):
