@@ -1,6 +1,7 @@
 import re
 import shlex
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from tests.reading.writers import (
 )
 from tfsp_sklearn.cli import main, parse, sources
 from tfsp_sklearn.cli.terminal import safe
+from tfsp_sklearn.workflow.suggestion import command_line, quote
 
 CUES = [(1 + 1.5 * index, ["left", "right"][index % 2]) for index in range(12)]
 
@@ -144,3 +146,50 @@ def test_tagged_forms_are_not_suggested_as_classes(tmp_path, capsys):
     cues = [(time, name + "/blink" * (index > 5)) for index, (time, name) in enumerate(CUES)]
     words = suggested(tfsp(capsys, "inspect", write_edf(tmp_path / "a.edf", cues=cues))[1])
     assert words[2:] == ["--events", "left", "right", "--tmax", "1"]
+
+
+def test_negative_codes_are_suggested_and_parsed(tmp_path, capsys):
+    cues = [(time, "1" if name == "left" else "-1") for time, name in CUES]
+    file = write_edf(tmp_path / "a.edf", cues=cues)
+    assert parse(suggested(tfsp(capsys, "inspect", file)[1]))[1].events == {"-1": "-1", "1": "1"}
+    for events in (["1=left", "-1=right"], ["-1=right", "1=left"]):
+        options = parse(["compare", str(file), "--events", *events, "--tmin", "-1"])[1]
+        assert (options.events, options.tmin) == ({"1": "left", "-1": "right"}, -1)
+        words = shlex.split(command_line([file], {"events": options.events, "tmin": -1.0}))
+        assert parse(words[1:])[1].events == options.events
+
+
+def as_windows_reads(line):
+    """cmd.exe's carets and operators, and then the C runtime's quotes and backslashes."""
+    parts = line.split('"')
+    assert not re.search(r"(?<!\^)[&|<>%]", " ".join(parts[::2]))
+    assert "%" not in "".join(parts[1::2])
+    parts[::2] = [re.sub(r"\^(.)", r"\1", part) for part in parts[::2]]
+    words, quoted = [""], False
+    for token in re.findall(r'\\*"+|.', '"'.join(parts)):
+        if token.endswith('"'):
+            n_slashes, n_quotes = token.count("\\"), token.count('"')
+            words[-1] += "\\" * (n_slashes // 2) + '"' * (n_slashes % 2)
+            n_quotes -= n_slashes % 2
+            while n_quotes:
+                is_pair = quoted and n_quotes > 1
+                words[-1] += '"' * is_pair
+                quoted, n_quotes = quoted == is_pair, n_quotes - 1 - is_pair
+        elif token == " " and not quoted:
+            words.append("")
+        else:
+            words[-1] += token
+    return words
+
+
+def test_any_word_survives_either_shell(monkeypatch):
+    rng = np.random.default_rng(0)
+    words = ["".join(rng.choice(list(" a\\\"'%&^$!=*é"), rng.integers(1, 6))) for _ in range(300)]
+    line = " ".join(map(quote, words))
+    printed = subprocess.check_output(["bash", "-c", f"printf '%s\\0' {line}"])
+    assert printed.decode().split("\0")[:-1] == words
+    usual = ["my run.edf", "Stimulus/S  1=left", "a&b"]
+    assert as_windows_reads(" ".join(map(quote, usual))) == usual
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert as_windows_reads(" ".join(map(quote, words))) == words
+    assert quote(r"C:\data\a.edf") == r"C:\data\a.edf"

@@ -6,6 +6,7 @@ its results keeps standard output for them alone.
 """
 
 import os
+import re
 import sys
 import warnings
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
@@ -28,8 +29,18 @@ COMMANDS = {
     "predict": "apply a saved decoder to recordings",
     "run": "decode a live LSL stream",
 }
-#: Scripts may hold these for ``compare``, though other options of it begin alike.
-_ABBREVIATIONS = {"--c": "--cv", "--r": "--runs", "--s": "--seed", "--se": "--seed"}
+#: Scripts may hold these abbreviations, though newer options begin alike.
+_ABBREVIATIONS = {
+    "compare": {
+        "--c": "--cv",
+        "--e": "--events",
+        "--r": "--runs",
+        "--s": "--seed",
+        "--se": "--seed",
+    },
+    "audit": {"--e": "--events"},
+    "train": {"--er": "--error"},
+}
 
 
 class _Parser(ArgumentParser):
@@ -81,18 +92,18 @@ def parse(argv: list[str]) -> tuple[ModuleType, Namespace]:
         parser.exit()
     command, parser = import_module(f"{__name__}.{argv[0]}"), parsers[argv[0]]
     command.add_arguments(parser)
-    arguments = (
-        [_spelled_out(argument) for argument in argv[1:]] if argv[0] == "compare" else argv[1:]
-    )
+    arguments = [_unmistakable(argument, argv[0]) for argument in argv[1:]]
     options = parser.parse_args(arguments, Namespace(argv=argv, warnings=[]))  # for a report
     if hasattr(command, "check"):
         command.check(options, parser)
     return command, options
 
 
-def _spelled_out(argument: str) -> str:
+def _unmistakable(argument: str, command: str) -> str:
     flag, equals, value = argument.partition("=")
-    return _ABBREVIATIONS.get(flag, flag) + equals + value
+    if equals and re.fullmatch(r"-[\d.]+", flag):
+        return f" {argument}"  # or argparse would take the event -1=right for an option
+    return {"--a": "--axes", **_ABBREVIATIONS.get(command, {})}.get(flag, flag) + equals + value
 
 
 def _warn(message: object, options: Namespace) -> None:

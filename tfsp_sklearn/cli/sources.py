@@ -155,7 +155,7 @@ def event_option(text: str) -> tuple[str, str]:
     name, label = text.rsplit("=", 1) if "=" in text else (text, text)
     if not name or not label:
         raise ArgumentTypeError(f"{text!r} must be EVENT or EVENT=LABEL, such as T1=left")
-    return name, label
+    return name.lstrip(), label
 
 
 def _given(values: dict[str, Any], *names: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field
@@ -122,7 +123,7 @@ def command_line(paths: list[Path], keywords: dict[str, Any], command: str = "co
             f"{each:.10g}" if isinstance(each, float) else str(each)
             for each in (value if isinstance(value, list | tuple) else [value])
         ]
-        if any(text.startswith("-") for text in values):  # argparse would take it for an option
+        if any(re.match(r"-(?![\d.]+(=|$))", text) for text in values):  # it looks like an option
             words += [f"--{name}={text}" for text in values]
         else:
             words += [f"--{name}", *values]
@@ -130,10 +131,18 @@ def command_line(paths: list[Path], keywords: dict[str, Any], command: str = "co
 
 
 def quote(word: str) -> str:
-    """For a POSIX shell, with control characters in the escapes that bash and zsh understand."""
+    """As the user's shell takes it; where that can be, as cmd.exe and POSIX shells both do."""
+    if sys.platform == "win32":
+        if re.fullmatch(r"[\w+=:./\\-]+", word):
+            return word
+        # Only outside quotes can % be escaped. Backslashes are doubled before a quote.
+        parts = (re.sub(r'(\\*)("|$)', r"\1\1\2\2", part) for part in word.split("%"))
+        return "^%".join(f'"{part}"' for part in parts)
+    if re.fullmatch(r"[\w+=:./-]+", word):
+        return word
     if safe(word) == word:
-        return shlex.quote(word)
-    escaped = (
+        return shlex.quote(word) if re.search(r'[$`\\"!]', word) else f'"{word}"'
+    escaped = (  # as bash and zsh understand control characters
         safe(c) if ord(c) < 0x80 else c if safe(c) == c else f"\\u{ord(c):04x}"
         for c in word.replace("\\", "\\\\")
     )
