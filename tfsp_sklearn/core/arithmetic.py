@@ -8,9 +8,14 @@ import numpy as np
 NO_SIGNAL = 1e-10
 
 
+def as_rows(signals: np.ndarray) -> np.ndarray:
+    """Signals (..., time) as the one type of matrix that loops are compiled for."""
+    return np.require(signals, np.float64, ["C", "W", "E"]).reshape(-1, signals.shape[-1])
+
+
 def divide_or_zero(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
     """The quotient, and 0 where the denominator is 0."""
-    out = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
+    out = np.zeros(np.broadcast(numerator, denominator).shape)
     return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
 
 

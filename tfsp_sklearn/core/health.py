@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.core.arithmetic import as_rows, divide_or_zero
+from tfsp_sklearn.core.compiling import kernel
 from tfsp_sklearn.core.exceptions import SignalWarning, warn
 from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.parallel import map_blocks
 from tfsp_sklearn.core.streaming import History
 from tfsp_sklearn.core.units import is_other_unit
 
@@ -41,17 +43,33 @@ def is_checked(trials: Any) -> bool:
     return sums is not None and np.array_equal(sums, trials.sum(axis=(0, 2)))
 
 
+@kernel(fastmath={"reassoc", "contract"})
+def _deviations(signals: np.ndarray, lag: int) -> np.ndarray:
+    n_channels, n_times = signals.shape
+    out = np.empty((n_channels, 2))
+    for channel in range(n_channels):
+        x, first = signals[channel], signals[channel, 0]
+        total = squares = changes = 0.0
+        for time in range(n_times):
+            shifted = x[time] - first  # a constant is exactly zero
+            total += shifted
+            squares += shifted * shifted
+        later = x[lag:]
+        for time in range(len(later)):
+            changes += (later[time] - x[time]) ** 2
+        out[channel, 0] = np.sqrt(max(0.0, squares - total**2 / n_times) / n_times)
+        out[channel, 1] = np.sqrt(changes / n_times)
+    return out
+
+
 def amplitudes(data: np.ndarray, sfreq: float | None) -> np.ndarray:
     """Standard deviations (trial, 2, channel) of the signals, and of their quick changes."""
-    n_times = data.shape[-1]
-    lag = int(np.clip(round(_LAG * (sfreq or 0)), 1, max(1, n_times // 4)))
-    variances = np.empty((len(data), 2, data.shape[1]))
-    for trial, out in zip(data, variances, strict=True):
-        signals = np.subtract(trial, trial[:, :1], dtype=float)  # a constant is exactly zero
-        changes = signals[:, lag:] - signals[:, :-lag]
-        out[0] = np.vecdot(signals, signals) - signals.sum(axis=1) ** 2 / n_times
-        out[1] = np.vecdot(changes, changes)
-    return np.sqrt(np.maximum(variances, 0) / n_times)
+    lag = min(max(1, round(_LAG * (sfreq or 0))), max(1, data.shape[-1] // 4))
+    return map_blocks(
+        lambda block: _deviations(as_rows(block), lag).reshape(len(block), -1, 2).swapaxes(1, 2),
+        np.asarray(data),
+        np.empty((len(data), 2, data.shape[1])),
+    )
 
 
 def learn_health(data: np.ndarray, sfreq: float | None) -> np.ndarray | None:
@@ -186,6 +204,8 @@ class HealthMonitor:
         self._step, self._warn = steps[0], warn
         self.active = getattr(self._step, "health_", None) is not None
         self.reset()
+        if self.active:
+            amplitudes(np.zeros((1, 1, 1)), None)  # compiled before the first chunk is waiting
 
     def reset(self) -> None:
         """Forget the stream so far, as after a gap."""

@@ -34,6 +34,8 @@ def unwrap(X: Any) -> tuple[np.ndarray, Coords]:
     coords = X.coords if isinstance(X, LabelledArray) else Coords()
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
+    if isinstance(X, np.ndarray) and X.dtype.kind == "f" and X.ndim > 2 and len(X):
+        return np.asarray(X), coords  # all that check_array would find, at less cost
     return np.asarray(check_array(X, allow_nd=True, ensure_all_finite=False)), coords
 
 
@@ -217,9 +219,10 @@ def merge_coords(found: Coords, stated: Coords, X: Any) -> Coords:
 
 def check_finite(data: np.ndarray, ch_names: Sequence[str] | None) -> None:
     """Refuse NaN and infinity, naming the first trial and channel that has one."""
-    # The extremes show NaN and infinity without a mask as large as the data.
-    if not data.size or np.isfinite([data.min(), data.max()]).all():
-        return
+    # A sum shows NaN and infinity in one pass, without a mask as large as the data.
+    with np.errstate(all="ignore"):
+        if np.isfinite(data.sum()) or np.isfinite(data).all():
+            return
     trial, channel, *rest = np.argwhere(~np.isfinite(data))[0]
     kind = "NaN" if np.isnan(data[(trial, channel, *rest)]) else "infinity"
     where = f"channel {ch_names[channel] if ch_names else channel}" if rest else f"step {channel}"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from tfsp_sklearn.core.arithmetic import as_rows
 from tfsp_sklearn.core.estimator import ArrayTransformer
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.memory import allocate
@@ -25,11 +26,6 @@ _ELLIPTIC_RIPPLE_DB = 0.1
 _ELLIPTIC_ATTENUATION_DB = 60.0
 _LEAST_GAIN = 1e-250  # of the first section; below, volts would underflow
 _PASS_THROUGH = [[1.0, 0.0, 0.0, 1.0, 0.0, 0.0]]
-
-
-def _as_rows(signals: np.ndarray) -> np.ndarray:
-    """Signals as the one type of array that the loops are compiled for."""
-    return np.require(signals, np.float64, ["C", "W", "E"]).reshape(-1, signals.shape[-1])
 
 
 @cites("Widmann et al., 2015")
@@ -142,7 +138,7 @@ class BandFilter(ArrayTransformer):
         """Filter a plain array (..., time) of any length at the fitted rate, with no checks."""
         if self.causal:
             return self._stream(sliding=False)(signals)
-        rows = _as_rows(signals)
+        rows = as_rows(signals)
         out = np.empty(rows.shape)
         filter_both_ways(rows, np.array(self.sos_), rows[:, 0].copy(), self._dc_gain(), out)
         return out.reshape(signals.shape)
@@ -159,7 +155,7 @@ class BandFilter(ArrayTransformer):
 
         def push(chunk: np.ndarray) -> np.ndarray:
             nonlocal first, state
-            rows = _as_rows(chunk)
+            rows = as_rows(chunk)
             if first is None:
                 first, state = rows[:, 0].copy(), rest(len(rows), len(sos))
             out = np.empty(rows.shape)

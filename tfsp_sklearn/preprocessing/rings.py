@@ -3,6 +3,8 @@
 Only distance ratios and angles are used, so the montage's frame and unit do not matter.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from tfsp_sklearn.core.arithmetic import unit_length
@@ -14,17 +16,19 @@ _WIDEST_GAP = np.radians(150)
 _NARROWEST_GAP = np.radians(45)  # a large ring with two electrodes this close is lopsided
 SMALLEST_RING = 3
 
+Rings = tuple[tuple[int, ...], ...]
+
 
 def _nearest(positions: np.ndarray, channel: int) -> list[int]:
     offsets = positions - positions[channel]
-    distances = np.linalg.norm(offsets, axis=1)
+    distances, directions = np.linalg.norm(offsets, axis=1), unit_length(offsets)
     ring: list[int] = []
     for other in np.argsort(distances, kind="stable"):
         if not distances[other] > 0:  # itself, a duplicate, or no position
             continue
         if ring and distances[other] > _FARTHEST * distances[ring[0]]:
             break
-        if (unit_length(offsets[ring]) @ offsets[other] < _SAME_DIRECTION * distances[other]).all():
+        if (directions[ring] @ offsets[other] < _SAME_DIRECTION * distances[other]).all():
             ring.append(int(other))
     return ring
 
@@ -50,6 +54,12 @@ def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
     each of those. Where the cap ends before the large ring, or that ring is lopsided, the small
     one stands in. Fewer than three neighbours are no ring.
     """
+    return [list(ring) for ring in _rings_of_cap(positions.astype(float).tobytes(), large)]
+
+
+@lru_cache(maxsize=32)  # a sweep fits the same cap hundreds of times
+def _rings_of_cap(cap: bytes, large: bool) -> Rings:
+    positions = np.frombuffer(cap).reshape(-1, 3)
     nearest = [_nearest(positions, channel) for channel in range(len(positions))]
 
     def beyond(channel: int, neighbour: int) -> int | None:
@@ -66,11 +76,17 @@ def find_rings(positions: np.ndarray, *, large: bool) -> list[list[int]]:
             if len(found) == len(ring):
                 gaps = _gaps(positions - positions[channel], ring, found)
                 ring = found if gaps.min() > _NARROWEST_GAP and gaps.max() < _WIDEST_GAP else ring
-        rings.append(sorted(ring) if len(ring) >= SMALLEST_RING else [])
-    return rings
+        rings.append(tuple(sorted(ring)) if len(ring) >= SMALLEST_RING else ())
+    return tuple(rings)
 
 
 def inner_channels(positions: np.ndarray) -> list[int]:
     """The channels that have neighbours on all sides."""
+    return list(_inner_channels_of_cap(positions.astype(float).tobytes()))
+
+
+@lru_cache(maxsize=32)
+def _inner_channels_of_cap(cap: bytes) -> tuple[int, ...]:
+    positions = np.frombuffer(cap).reshape(-1, 3)
     channels = range(len(positions))
-    return [i for i in channels if _surrounds(positions, i, _nearest(positions, i))]
+    return tuple(i for i in channels if _surrounds(positions, i, _nearest(positions, i)))

@@ -58,6 +58,26 @@ def _analytic_sections(freqs: tuple[float, ...], q: float, order: int) -> np.nda
     return np.array(bank)
 
 
+@lru_cache(maxsize=32)
+def _zero_phase_bank(
+    freqs: tuple[float, ...], q: float, order: int, n_times: int, hop: int
+) -> FFTBank:
+    """The filters of ``analytic_response``; ``freqs`` are in cycles a sample."""
+    edges = band_edges(np.array(freqs), q)
+    # The slowest pole is in the narrowest band, or in the one next to the Nyquist frequency.
+    slowest = max(
+        np.abs(signal.butter(order, band, "bandpass", output="zpk", fs=1)[1]).max()
+        for band in edges[[0, -1]]
+    )
+    if slowest ** (_LONGEST_RINGING * n_times) > _DIED_AWAY:
+        raise ValueError(
+            f"With q={q!r} and these freqs, a band's edge is so near 0 or the Nyquist "
+            "frequency that its filter rings without end. Raise q, or change freqs."
+        )
+    ringing = int(np.log(_DIED_AWAY) / np.log(slowest))
+    return FFTBank(lambda n_fft: analytic_response(edges, order, n_fft), n_times, hop, ringing)
+
+
 @cites("Yamawaki et al., 2006")
 class ConstantQEnvelopes(TimeFrequencyMap):
     """Hilbert envelopes of overlapping Butterworth bands of equal relative width.
@@ -129,22 +149,9 @@ class ConstantQEnvelopes(TimeFrequencyMap):
         return float(band_edges(self.freqs_, self.q).max())
 
     def _offline(self) -> BlockTransform:
-        edges = band_edges(self.freqs_, self.q) / self._rate()
-        # The slowest pole is in the narrowest band, or in the one next to the Nyquist frequency.
-        slowest = max(
-            np.abs(signal.butter(self.order, band, "bandpass", output="zpk", fs=1)[1]).max()
-            for band in edges[[0, -1]]
-        )
-        if slowest ** (_LONGEST_RINGING * self.trial_shape_[-1]) > _DIED_AWAY:
-            raise ValueError(
-                f"With q={self.q!r} and these freqs, a band's edge is so near 0 or the Nyquist "
-                "frequency that its filter rings without end. Raise q, or change freqs."
-            )
-        return FFTBank(
-            lambda n_fft: analytic_response(edges, self.order, n_fft),
-            self.trial_shape_[-1],
-            self.hop_,
-            ringing=int(np.log(_DIED_AWAY) / np.log(slowest)),
+        freqs = tuple(self.freqs_ / self._rate())
+        return _zero_phase_bank(
+            freqs, self.q, self.order, self.trial_shape_[-1], self.hop_
         ).amplitude
 
     def _stream(self, sliding: bool) -> Stream:

@@ -54,6 +54,15 @@ def _centred_response(atoms: list[np.ndarray], n_fft: int) -> np.ndarray:
     return fft.fft(wrapped).real
 
 
+@lru_cache(maxsize=32)
+def _centred_bank(
+    freqs: tuple[float, ...], sigmas: tuple[float, ...], n_times: int, hop: int
+) -> FFTBank:
+    atoms = _atoms(freqs, sigmas, _OFFLINE_WIDTH)
+    ringing = max(map(len, atoms)) // 2
+    return FFTBank(lambda n_fft: _centred_response(atoms, n_fft), n_times, hop, ringing)
+
+
 class GaussianBank(TimeFrequencyMap):
     """Convolution with one Gaussian atom for each frequency; a subclass gives their widths."""
 
@@ -78,13 +87,7 @@ class GaussianBank(TimeFrequencyMap):
         return tuple(self.freqs_ / self._rate()), tuple(self._sigmas() * self._rate())
 
     def _bank(self, hop: int) -> FFTBank:
-        atoms = _atoms(*self._in_samples(), _OFFLINE_WIDTH)
-        return FFTBank(
-            lambda n_fft: _centred_response(atoms, n_fft),
-            self.trial_shape_[-1],
-            hop,
-            ringing=max(map(len, atoms)) // 2,
-        )
+        return _centred_bank(*self._in_samples(), self.trial_shape_[-1], hop)
 
     def _offline(self) -> BlockTransform:
         return self._bank(self.hop_).amplitude
