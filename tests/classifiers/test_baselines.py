@@ -3,11 +3,16 @@ import pytest
 from pyriemann.estimation import Covariances
 from pyriemann.spatialfilters import CSP
 from pyriemann.tangentspace import TangentSpace
+from sklearn.covariance import oas
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from tfsp_sklearn.classifiers.baselines import CSPClassifier, TangentSpaceClassifier
+from tfsp_sklearn.classifiers.baselines import (
+    CSPClassifier,
+    TangentSpaceClassifier,
+    oas_covariances,
+)
 from tfsp_sklearn.datasets import make_motor_imagery
 
 CAP = ("F3", "F4", "C3", "Cz", "C4", "P3", "P4")
@@ -37,3 +42,11 @@ def test_probabilities_equal_those_of_pyriemanns_pipeline(ours, steps, n_classes
 def test_a_bad_parameter_is_named(estimator, name):
     with pytest.raises(ValueError, match=f"{name} must be"):
         estimator.fit(*make_motor_imagery(8, duration=1, random_state=0))
+
+
+@pytest.mark.parametrize("shape", [(1, 50), (2, 2), (5, 40), (30, 10)])
+def test_covariances_are_scikit_learns(shape):
+    trials = np.random.default_rng(0).normal(size=(3, *shape)).cumsum(axis=1) + 7
+    trials[0] = 0
+    expected = [oas(trial.T)[0] for trial in trials]
+    np.testing.assert_allclose(oas_covariances(trials), expected, atol=1e-12)

@@ -14,9 +14,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import Tags
 
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
+from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
-from tfsp_sklearn.core.parallel import one_blas_thread
+from tfsp_sklearn.core.parallel import map_blocks, one_blas_thread
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import History, ScoreStream
@@ -25,10 +26,23 @@ _FLOOR = 1e-10  # of the typical variance, so that a flat trial's covariance has
 _STEP = 0.1  # seconds between a stream's decisions
 
 
+def oas_covariances(trials: np.ndarray) -> np.ndarray:
+    """Each trial's covariance, shrunk as by ``sklearn.covariance.oas``, but all at once."""
+    n_channels, n_times = trials.shape[1:]
+    centred = trials - trials.mean(axis=-1, keepdims=True)
+    plain = centred @ centred.swapaxes(1, 2) / n_times
+    mean_variance = np.trace(plain, axis1=1, axis2=2)[:, None, None] / n_channels
+    mean_square = np.mean(plain**2, axis=(1, 2), keepdims=True)
+    spread = (n_times + 1) * (mean_square - mean_variance**2 / n_channels)
+    shrinkage = np.clip(divide_or_zero(mean_square + mean_variance**2, spread), 0, 1)
+    return (1 - shrinkage) * plain + shrinkage * mean_variance * np.eye(n_channels)
+
+
 class _CovarianceClassifier(TrialClassifier):
     """A linear model on features of each trial's spatial covariance."""
 
     _axes = SIGNALS
+    _blockwise = True
     _learns_unit = True
 
     def _learn_features(self, covariances: np.ndarray, codes: np.ndarray) -> None:
@@ -42,7 +56,9 @@ class _CovarianceClassifier(TrialClassifier):
 
     def _fit(self, data: np.ndarray, codes: np.ndarray) -> None:
         self._require_samples(2, "a covariance")
-        variances = data.var(axis=-1).mean(axis=-1)
+        variances = map_blocks(
+            lambda block: block.var(axis=-1).mean(axis=-1), data, np.empty(len(data))
+        )
         self.variance_ = float(np.median(variances[variances > 0])) if variances.any() else 1.0
         model, covariances = self._linear_model(), self._covariances(data)
         self._learn_features(covariances, codes)
@@ -57,10 +73,13 @@ class _CovarianceClassifier(TrialClassifier):
             self.intercept_[-len(model.coef_) :] = model.intercept_
 
     def _covariances(self, data: np.ndarray) -> np.ndarray:
-        from pyriemann.estimation import Covariances
-
-        covariances = Covariances("oas").fit_transform(data / np.sqrt(self.variance_))
-        return covariances + _FLOOR * np.eye(data.shape[1])
+        n_trials, n_channels, _ = data.shape
+        covariances = map_blocks(
+            lambda block: oas_covariances(block / np.sqrt(self.variance_)),
+            data,
+            np.empty((n_trials, n_channels, n_channels)),
+        )
+        return covariances + _FLOOR * np.eye(n_channels)
 
     def _logits(self, data: np.ndarray) -> np.ndarray:
         return self._features(self._covariances(data)) @ self.coef_.T + self.intercept_

@@ -1,11 +1,13 @@
 """The one place that turns any accepted input into an array and its coordinates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from sklearn.utils import check_array
 
 from tfsp_sklearn.core.electrodes import (
@@ -34,9 +36,13 @@ def unwrap(X: Any) -> tuple[np.ndarray, Coords]:
     coords = X.coords if isinstance(X, LabelledArray) else Coords()
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
+    return _as_numbers(X), coords
+
+
+def _as_numbers(X: Any) -> np.ndarray:
     if isinstance(X, np.ndarray) and X.dtype.kind == "f" and X.ndim > 2 and len(X):
-        return np.asarray(X), coords  # all that check_array would find, at less cost
-    return np.asarray(check_array(X, allow_nd=True, ensure_all_finite=False)), coords
+        return np.asarray(X)  # all that check_array would find, at less cost
+    return np.asarray(check_array(X, allow_nd=True, ensure_all_finite=False))
 
 
 def events_of(X: Any) -> np.ndarray | None:
@@ -92,16 +98,16 @@ def _unwrap_epochs(epochs: mne.BaseEpochs) -> tuple[np.ndarray, Coords]:
         ch_names=tuple(str(info["ch_names"][pick]) for pick in picks),
         tmin=float(epochs.tmin),
         positions=positions if any(positions) else None,
-        csd="csd" in epochs.get_channel_types(picks),
+        csd=any(info["chs"][pick]["coil_type"] == FIFF.FIFFV_COIL_EEG_CSD for pick in picks),
     )
     data = epochs.get_data(picks=picks, copy=False, verbose="error")
-    return check_array(data, allow_nd=True, ensure_all_finite=False), coords
+    return _as_numbers(data), coords
 
 
 def position_of(channel: dict[str, Any]) -> Position | None:
     """Where one of MNE's ``info["chs"]`` is, if that is known."""
-    x, y, z = xyz = channel["loc"][:3]
-    return (float(x), float(y), float(z)) if np.isfinite(xyz).all() and xyz.any() else None
+    x, y, z = channel["loc"][:3].tolist()
+    return (x, y, z) if math.isfinite(x + y + z) and (x or y or z) else None
 
 
 def _join(parts: list[tuple[np.ndarray, Coords]]) -> tuple[np.ndarray, Coords]:
