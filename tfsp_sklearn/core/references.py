@@ -34,6 +34,8 @@ REFERENCES = {
     "Graimann et al., 2002": "Graimann B, Huggins JE, Levine SP, Pfurtscheller G (2002). "
     "Visualization of significant ERD/ERS patterns in multichannel EEG and ECoG data. Clin "
     "Neurophysiol 113(1):43-47. https://doi.org/10.1016/S1388-2457(01)00697-6",
+    "Gramfort et al., 2013": "Gramfort A et al. (2013). MEG and EEG data analysis with MNE-Python. "
+    "Front Neurosci 7:267. https://doi.org/10.3389/fnins.2013.00267",
     "He and Wu, 2020": "He H, Wu D (2020). Transfer learning for brain-computer interfaces: a "
     "Euclidean space data alignment approach. IEEE Trans Biomed Eng 67(2):399-410. "
     "https://doi.org/10.1109/TBME.2019.2913914",
@@ -58,6 +60,10 @@ REFERENCES = {
     "Mullen et al., 2015": "Mullen TR et al. (2015). Real-time neuroimaging and cognitive "
     "monitoring using wearable dry EEG. IEEE Trans Biomed Eng 62(11):2553-2567. "
     "https://doi.org/10.1109/TBME.2015.2481482",
+    "Ojala and Garriga, 2010": "Ojala M, Garriga GC (2010). Permutation tests for studying "
+    "classifier performance. J Mach Learn Res 11:1833-1863.",
+    "Pedregosa et al., 2011": "Pedregosa F et al. (2011). Scikit-learn: machine learning in "
+    "Python. J Mach Learn Res 12:2825-2830.",
     "Pfurtscheller and Lopes da Silva, 1999": "Pfurtscheller G, Lopes da Silva FH (1999). "
     "Event-related EEG/MEG synchronization and desynchronization: basic principles. Clin "
     "Neurophysiol 110(11):1842-1857. https://doi.org/10.1016/S1388-2457(99)00141-8",
