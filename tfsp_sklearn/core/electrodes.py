@@ -21,6 +21,7 @@ _SUFFIX = re.compile(r"[\s:_./-].*")
 _REFERENCES = ("A1", "A2", "M1", "M2")  # the ears and mastoids
 _LETTER_AND_NUMBER = re.compile(r"([A-H])(\d+)")
 FEWEST_ON_A_CAP = 16
+_FEWEST_BORNE_OUT = 4
 _BUNDLE = 32  # BioSemi numbers its electrodes from A1 to A32, then from B1
 _MISPLACED = 0.05  # metres between a channel and the site that it is named for
 _REACH = 0.03  # metres from a site to a channel that stands for it
@@ -196,7 +197,7 @@ def pick_channels(coords: Coords, indices: Sequence[int]) -> Coords:
         fitted, named = _fit_to_template(names, positions)
         if np.isfinite(fitted[~named]).any():
             # A few channels no longer show where the head is, so they go into the template's.
-            moved = apply_trans(_template_to_head(), fitted).tolist()
+            moved = template_to_head(fitted).tolist()
             positions = tuple(
                 None if old is None or np.isnan(new[0]) else tuple(new)
                 for old, new in zip(positions, moved, strict=True)
@@ -209,8 +210,28 @@ def pick_channels(coords: Coords, indices: Sequence[int]) -> Coords:
 
 
 def electrode_positions(coords: Coords, n_channels: int) -> np.ndarray:
-    """Positions of shape (channel, 3) from the montage, else from the template; NaN if unknown."""
-    return _as_array(coords.positions) if coords.positions else head_positions(coords, n_channels)
+    """Positions of shape (channel, 3) from the montage, else from the template; NaN if unknown.
+
+    If a montage bears out a cap's 10-05 names and omits some, all go on the template's head.
+    """
+    if not coords.positions:
+        return head_positions(coords, n_channels)
+    measured = _as_array(coords.positions)
+    if (omitted := np.isnan(measured[:, 0])).any() and coords.ch_names:
+        fitted, named = _fit_to_template(coords.ch_names, coords.positions)
+        if named[omitted].any() and named[~omitted].sum() >= _FEWEST_BORNE_OUT:
+            return template_to_head(fitted)
+    return measured
+
+
+def template_to_head(points: np.ndarray) -> np.ndarray:
+    """Points on the template's head, in MNE's head frame."""
+    return apply_trans(_template_to_head(), points)
+
+
+def sites_in_head_frame(names: Sequence[str]) -> np.ndarray:
+    """Where the names say that the electrodes are, in MNE's head frame; NaN if they do not."""
+    return template_to_head(_fit_to_template(tuple(names), None)[0])
 
 
 def head_positions(coords: Coords, n_channels: int) -> np.ndarray:

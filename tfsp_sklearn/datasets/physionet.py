@@ -14,8 +14,8 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.reading.files import PathLike
 from tfsp_sklearn.reading.joining import join_parts
+from tfsp_sklearn.reading.parts import read_part
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.trials import read_part
 
 _N_SUBJECTS = 109
 _EVENTS = {

@@ -8,8 +8,8 @@ import numpy as np
 
 from tfsp_sklearn.online.source import Source, StreamHeader
 from tfsp_sklearn.reading.events import matching
+from tfsp_sklearn.reading.guesses.names import MARKER_NAME
 from tfsp_sklearn.reading.stamps import is_sampled
-from tfsp_sklearn.reading.triggers import MARKER_NAME
 
 # Seconds within which a value that comes again is still the same pulse.
 _PULSE, _PULSE_IF_IRREGULAR = 0.25, 0.05

@@ -1,15 +1,12 @@
-"""Which channels are EEG, what they are called, where they are, and their unit."""
+"""Which channels are kept, what they are called, where they are, and their unit."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tfsp_sklearn.core.electrodes import (
-    FEWEST_ON_A_CAP,
-    cap_number,
     channel_indices,
     find_channel,
     is_site,
@@ -19,32 +16,18 @@ from tfsp_sklearn.core.electrodes import (
 )
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.reading.files import ReadError, quoted, warn
+from tfsp_sklearn.reading.guesses.channels import (
+    BAD,
+    CHOOSE_CHANNELS,
+    NO_ELECTRODE,
+    NO_SIGNAL,
+    OTHER_SENSOR,
+    reasons_against,
+)
 from tfsp_sklearn.reading.montage import montage_positions
-from tfsp_sklearn.reading.recording import (
-    BOOKKEEPING,
-    CSD,
-    DOUBTFUL,
-    EEG,
-    MARKER,
-    Channel,
-    Recording,
-)
+from tfsp_sklearn.reading.recording import CSD, Channel, Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.triggers import MARKER_NAME
-from tfsp_sklearn.reading.units import is_other_quantity, volts_per
-
-BAD, OTHER_SENSOR, NO_ELECTRODE = "marked bad", "named as another sensor", "no electrode"
-_STATED = {MARKER: "markers", BOOKKEEPING: "no signal"}
-
-_OTHER_SENSOR = re.compile(
-    r"E[OMCK]G|(?<![a-z])(acc|gyr|eye|gaze|pupil|resp|temp(?!oral)|gsr|eda|ppg|pleth|pulse|spo2"
-    r"|force|aux|batt|photo|audio|joy|cursor|target|mouse)",
-    re.IGNORECASE,
-)
-_CALLS_ITSELF_EEG = re.compile(r"(?<![a-z])EEG", re.IGNORECASE)
-_BEYOND_THE_TEMPLATE = re.compile(r"CB[12Z]|T[12]|NZ|SP[12]", re.IGNORECASE)
-_REFERENCE = re.compile(r"|EEG|V?REF\w*|[LR]E|AVG?|AVE\w*|C?AR|CMS|CSD|ORG|G?\d+|([AM][12])+")
-_NUMBERED = re.compile(r"(ch|chan|channel|el|electrode)?[\s_.#-]*\d+", re.IGNORECASE)
+from tfsp_sklearn.reading.units import volts_per
 
 
 @dataclass(frozen=True)
@@ -57,57 +40,10 @@ class Selection:
     left_out: dict[str, str]
 
 
-def reasons_against(channels: Sequence[Channel]) -> list[str | None]:
-    """For each channel, why it is not taken for good EEG; ``None`` if it is."""
-    reasons = [_reason(channel) for channel in channels]
-    open_cases = [index for index, reason in enumerate(reasons) if reason is None]
-    on_cap = {i for i in open_cases if _is_electrode(channels[i])}
-    numbered = {i for i in open_cases if _is_numbered(channels[i].name)} - on_cap
-    lettered = {i for i in on_cap | numbered if cap_number(channels[i].name)}
-    # Among 10-05 names, numbers are spare inputs. But a cap's own A1 or C3 is no such name.
-    rivals = len(on_cap) if on_cap | numbered == lettered else 2 * len(on_cap)
-    if len(numbered) >= rivals or len(numbered & lettered) >= FEWEST_ON_A_CAP:
-        on_cap |= numbered
-    if len(on_cap) >= min(2, len(open_cases) / 4):
-        for index in set(open_cases) - on_cap:
-            reasons[index] = NO_ELECTRODE
-    return [
-        BAD if channel.bad and reason is None else reason
-        for channel, reason in zip(channels, reasons, strict=True)
-    ]
-
-
 def eeg_names(names: Sequence[str]) -> list[str]:
     """Those of ``names`` that are taken for EEG."""
     reasons = reasons_against([Channel(name) for name in names])
     return [name for name, reason in zip(names, reasons, strict=True) if reason is None]
-
-
-def _reason(channel: Channel) -> str | None:
-    if channel.kind == DOUBTFUL:
-        return NO_ELECTRODE
-    if channel.kind not in (None, EEG, CSD):
-        return _STATED.get(channel.kind or "", f"of type {channel.kind}")
-    if MARKER_NAME.match(channel.name):
-        return _STATED[MARKER]
-    if _OTHER_SENSOR.search(channel.name) or is_other_quantity(channel.unit):
-        return OTHER_SENSOR
-    return None
-
-
-def _is_numbered(name: str) -> bool:
-    return not is_site(name) and bool(cap_number(name) or _NUMBERED.fullmatch(name.strip()))
-
-
-def _is_electrode(channel: Channel) -> bool:
-    name = channel.name.strip()
-    if channel.kind or channel.position or _BEYOND_THE_TEMPLATE.fullmatch(name):
-        return True
-    if not is_site(name):
-        return bool(_CALLS_ITSELF_EEG.search(name))
-    # "C3-REF" is an electrode, and "C3_quality" is not.
-    parts = re.split(r"[\s:_./+-]+", name.upper().removeprefix("EEG"))
-    return all(is_site(part) or _REFERENCE.fullmatch(part) for part in parts)
 
 
 def renamed(
@@ -129,7 +65,7 @@ def renamed(
         groups: list[Sequence[int | None]] = [
             range(len(names)),
             [i for i, reason in enumerate(reasons) if reason in (None, BAD)],
-            [i for i, reason in enumerate(reasons) if reason not in _STATED.values()],
+            [i for i, reason in enumerate(reasons) if reason not in NO_SIGNAL.values()],
         ]
         chosen = [
             find_channel(each, names) if isinstance(each, str) else each for each in kept or ()
@@ -158,7 +94,7 @@ def select_channels(recording: Recording, request: Request) -> Selection:
             for channel, name in zip(channels, new_names, strict=True):
                 channel.name = name
         if request.montage is not None:
-            positions = montage_positions(request.montage, recording.names)
+            positions = montage_positions(request.montage, recording.names, recording.inferences)
             for channel, position in zip(channels, positions, strict=True):
                 channel.position = position
         reasons = reasons_against(channels)
@@ -173,7 +109,19 @@ def select_channels(recording: Recording, request: Request) -> Selection:
         raise ReadError(f"{recording.path}: {error}") from None
     left_out = {channels[i].name: str(why) for i, why in enumerate(reasons) if i not in picks}
     volts = [volts_per(channels[i].unit) or volts_per(request.unit or "") for i in picks]
+    _note_choice(recording, left_out, request)
     return Selection(picks, coords, np.array(volts, dtype=float), left_out)
+
+
+def _note_choice(recording: Recording, left_out: dict[str, str], request: Request) -> None:
+    inferences, marker = recording.inferences, (request.marker or "").casefold()
+    if request.channels is not None:  # which settles any doubt of them
+        inferences[:] = [replace(i, doubt="") if i.topic == "channels" else i for i in inferences]
+        return
+    guessed = [name for name, why in left_out.items() if why in (OTHER_SENSOR, NO_ELECTRODE)]
+    if guessed := [name for name in guessed if name.casefold() != marker]:
+        value = f"left out as no EEG electrode: {quoted(guessed)}"
+        inferences.add("channels", value, "by name, unit or values", CHOOSE_CHANNELS)
 
 
 def _coords(channels: list[Channel], picks: Sequence[int]) -> Coords:
@@ -202,19 +150,12 @@ def _chosen(wanted: list[str | int], coords: Coords, old_names: list[str]) -> li
 
 
 def check_selection(recording: Recording, selection: Selection, request: Request) -> None:
-    """Refuse a selection that cannot be used, and warn of what was guessed or is not known."""
+    """Refuse a selection that cannot be used, and warn of what is not known."""
     path, names = recording.path, list(selection.coords.ch_names or ())
     if not names:
         raise ReadError(
             f"{path} has no good EEG channel among {quoted(recording.names)}. Name the ones to "
             "use with channels (--channels)."
-        )
-    guessed = [n for n, why in selection.left_out.items() if why in (OTHER_SENSOR, NO_ELECTRODE)]
-    guessed = [name for name in guessed if name.casefold() != (request.marker or "").casefold()]
-    if guessed and request.channels is None:
-        warn(
-            f"{path}: left out as no EEG electrode: {quoted(guessed)}. "
-            "To choose yourself, give channels (--channels)."
         )
     if request.montage is not None:
         unplaced = [recording.channels[i] for i in selection.picks]

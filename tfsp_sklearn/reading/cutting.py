@@ -15,9 +15,11 @@ from scipy.signal import resample
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_below_nyquist
 from tfsp_sklearn.reading import leaks
-from tfsp_sklearn.reading.channels import BAD, Selection
+from tfsp_sklearn.reading.channels import Selection
 from tfsp_sklearn.reading.events import Cues
-from tfsp_sklearn.reading.files import ReadError, require_memory, warn
+from tfsp_sklearn.reading.files import NoTrialsError, ReadError, require_memory, warn
+from tfsp_sklearn.reading.guesses.channels import BAD
+from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import Recording, Window
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.spoiled import Flaws
@@ -38,6 +40,8 @@ class Part:
     was_epoched: bool  # before it was saved
     origins: dict  # subject, session and run, where they are stated
     bads: list[str]
+    cue: float  # seconds after time 0
+    inferences: Inferences
 
 
 def cut_trials(
@@ -104,7 +108,18 @@ def cut_trials(
         origins[name] = stated if len(set(stated)) > 1 else str(stated[0])
     bads = [name for name, reason in selection.left_out.items() if reason == BAD]
     X, y = LabelledArray(X, coords), cues.labels[kept]
-    return Part(recording.path, X, y, onsets, overlaps, bool(epochs), origins, bads)
+    return Part(
+        recording.path,
+        X,
+        y,
+        onsets,
+        overlaps,
+        bool(epochs),
+        origins,
+        bads,
+        recording.cue,
+        recording.inferences,
+    )
 
 
 def stretch_edges(gaps: np.ndarray, n_times: int) -> np.ndarray:
@@ -119,14 +134,23 @@ def _window(recording: Recording, request: Request, sfreq: float) -> tuple[float
     path, epochs = recording.path, recording.epochs
     begin = round(epochs.tmin * sfreq) / sfreq if epochs else 0.0
     end = begin + (epochs.length - 1) / sfreq if epochs else np.inf
-    tmin = begin if request.tmin is None else request.tmin
-    tmax = end if request.tmax is None else request.tmax
+    shared = begin, end
+    if epochs and epochs.extents is not None:
+        first, stop = epochs.extents[:, 0].max(), epochs.extents[:, 1].min()
+        shared = begin + first / sfreq, begin + (stop - 1) / sfreq
+    tmin = shared[0] if request.tmin is None else request.tmin
+    tmax = shared[1] if request.tmax is None else request.tmax
+    if (request.tmin is None and tmin > begin) or (request.tmax is None and tmax < end):
+        warn(
+            f"{path}: its trials differ in span, from {begin:g} to {end:g} s in all, and are cut "
+            f"to the {tmin:g} to {tmax:g} s that each has. For more, give tmin and tmax."
+        )
     if tmin >= tmax:
         raise ValueError(f"tmax must be after tmin, got tmin={tmin:g} and tmax={tmax:g}.")
     if not epochs:
         duration = (recording.n_times - 1) / (recording.sfreq or sfreq)
         if max(tmax - tmin, abs(tmin)) > duration:
-            raise ReadError(
+            raise NoTrialsError(
                 f"{path} lasts {duration:g} s, too short for trials from tmin={tmin:g} to "
                 f"tmax={tmax:g}. Both are in seconds."
             )
@@ -152,11 +176,15 @@ def _keep_whole_trials(
     """Indices of the trials that can be used; a warning counts the others."""
     stops = starts + length
     beyond = (starts < 0) | (stops > edges[-1])
+    if recording.epochs and (extents := recording.epochs.extents) is not None:
+        epochs = cues.places.astype(int)
+        own = extents[epochs] + edges[epochs, None]
+        beyond = (starts < own[:, 0]) | (stops > own[:, 1])
     spoiled = cues.in_gap | (edges.searchsorted(starts, "right") != edges.searchsorted(stops))
     for begin, end in spans.round(3):
         spoiled |= (begin < stops) & ((end > starts) | (begin >= starts))
     lost = {
-        "reaching beyond the recording": beyond,
+        "too short" if recording.epochs else "reaching beyond the recording": beyond,
         "marked as rejected": (is_rejected := np.isin(cues.places, rejected)) & ~beyond,
         "on a bad segment or a gap": spoiled & ~beyond & ~is_rejected,
     }
@@ -168,7 +196,7 @@ def _keep_whole_trials(
             f"({causes})."
         )
         if not len(kept):
-            raise ReadError(f"{loss} Check tmin and tmax.")
+            raise NoTrialsError(f"{loss} Check tmin and tmax.")
         warn(loss)
     return kept
 

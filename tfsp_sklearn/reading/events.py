@@ -5,18 +5,17 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from tfsp_sklearn.reading.files import ReadError, listed, quoted, warn
-from tfsp_sklearn.reading.recording import MARKER, Marks, Recording
+from tfsp_sklearn.reading.files import ReadError, counted, quoted, warn
+from tfsp_sklearn.reading.guesses.cues import best_source, in_order_of_trust
+from tfsp_sklearn.reading.guesses.names import SUMMED_TRIGGERS
+from tfsp_sklearn.reading.recording import FROM_CHANNEL, FROM_SIDECAR, MARKER, Marks, Recording
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.spoiled import flaws
 from tfsp_sklearn.reading.triggers import code_marks
-
-_SUMMED_TRIGGERS = ("STI101", "STI 014")  # beside them, a FIF file has a channel for each bit
-_AFTER_ANNOTATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,10 @@ class Cues:
     places: np.ndarray
     labels: np.ndarray
     in_gap: np.ndarray
+    lengths: np.ndarray  # in samples, where the events last as long as their trials; else 0
+
+    def only(self, kept: np.ndarray) -> "Cues":
+        return Cues(self.places[kept], self.labels[kept], self.in_gap[kept], self.lengths[kept])
 
 
 def find_sources(recording: Recording, request: Request) -> list[Marks]:
@@ -34,15 +37,18 @@ def find_sources(recording: Recording, request: Request) -> list[Marks]:
     if request.marker is not None:
         return [_named_source(recording, request.marker, zero_counts)]
     sources = [marks for marks in recording.marks if marks.rank is not None]
+    if request.annotations is not None:
+        return in_order_of_trust([marks for marks in sources if (marks.rank or 0) < FROM_SIDECAR])
     done = {marks.source for marks in recording.marks}
-    channels = sorted(
-        enumerate(recording.channels), key=lambda each: each[1].name not in _SUMMED_TRIGGERS
-    )
-    for rank, (index, channel) in enumerate(channels, _AFTER_ANNOTATIONS):
-        is_source = channel.kind == MARKER and channel.name not in done and not recording.epochs
+    for index, channel in enumerate([] if recording.epochs else recording.channels):
+        is_source = channel.kind == MARKER and channel.name not in done
         if is_source and (marks := _from_channel(recording, index, zero_counts)):
-            sources.append(replace(marks, rank=rank))
-    return sorted((marks for marks in sources if marks.names), key=lambda marks: marks.rank or 0)
+            place = (*SUMMED_TRIGGERS, channel.name).index(channel.name)
+            sources.append(replace(marks, rank=FROM_CHANNEL + place))
+    sources = in_order_of_trust([marks for marks in sources if marks.names])
+    if len(sources) == 1 and sources[0].reason:
+        recording.inferences.add("cues", f"in {sources[0].source!r}", sources[0].reason)
+    return sources
 
 
 def _named_source(recording: Recording, marker: str, zero_counts: bool) -> Marks:
@@ -75,8 +81,9 @@ def holdings(recording: Recording) -> str:
     return (
         f"It holds the channels {quoted(recording.names)}"
         + (f", and also {quoted(others)}" if others else "")
-        + ". Name the one that has the cues with marker (--marker)."
-    )
+        + ". Name the one that has the cues with marker (--marker), or give them as annotations "
+        + f"(--annotations). {recording.contents}"
+    ).strip()
 
 
 def matching(request: str, names: Iterable[str]) -> set[str]:
@@ -111,17 +118,18 @@ def choose_cues(
     """The trials that ``wanted`` asks for, or else one for each event of the best source."""
     chosen: list[tuple[Marks, dict[str, str]]] = []
     if wanted is None and (usable := [m for m in sources if cue_names(recording, m)]):
-        marks = _best(recording, usable, "Events")
+        marks = best_source(recording, usable, partial(cue_names, recording), "Events")
         chosen.append((marks, {name: name for name in cue_names(recording, marks)}))
     for request, label in (wanted or {}).items():
-        if usable := [marks for marks in sources if matching(request, marks.names)]:
-            marks = _best(recording, usable, f"Events {request!r}")
-            chosen.append((marks, dict.fromkeys(_meant(marks, request, wanted or {}), label)))
+        meant = partial(_meant, request, wanted or {})
+        if usable := [marks for marks in sources if meant(marks)]:
+            marks = best_source(recording, usable, meant, f"Events {request!r}")
+            chosen.append((marks, dict.fromkeys(meant(marks), label)))
     _warn_of_spellings(recording, chosen, wanted)
     return _in_order(recording, chosen)
 
 
-def _meant(marks: Marks, request: str, wanted: Iterable[str]) -> set[str]:
+def _meant(request: str, wanted: Iterable[str], marks: Marks) -> set[str]:
     """The matching names, but for those that a fuller request claims, as "left/blink" does."""
     fuller = (matching(other, marks.names) for other in wanted if _tags(request) < _tags(other))
     return matching(request, marks.names).difference(*fuller)
@@ -143,28 +151,18 @@ def _warn_of_spellings(
             )
 
 
-def _best(recording: Recording, sources: list[Marks], what: str) -> Marks:
-    best, *rivals = [marks for marks in sources if marks.rank == sources[0].rank]
-    if any(m.names != best.names or not np.array_equal(m.places, best.places) for m in rivals):
-        choices = "; ".join(f"{m.source!r} has {counted(m.names)}" for m in (best, *rivals))
-        raise ReadError(
-            f"{what} are in several places in {recording.path}: {choices}. Choose one with "
-            "marker (--marker)."
-        )
-    return best
-
-
 def _in_order(recording: Recording, chosen: list[tuple[Marks, dict[str, str]]]) -> Cues:
-    cues: dict[tuple[float, bool, int], tuple[float, str]] = {}
+    cues: dict[tuple[float, bool, int], tuple[float, str, float]] = {}
     repeats: Counter[tuple[str, float]] = Counter()
     for marks, labels in chosen:
         in_gap = np.broadcast_to(marks.in_gap, len(marks.names))
+        lengths = np.broadcast_to(marks.lengths if marks.last_as_trials else 0, in_gap.shape)
         for index, (place, name) in enumerate(zip(marks.places, marks.names, strict=True)):
             if (label := labels.get(name)) is None:
                 continue
             # Cues in a gap have no sample of their own, but each is a trial that is lost.
             key = (place, True, index) if in_gap[index] else (np.round(place), False, 0)
-            if (first := cues.setdefault(key, (place, label))[1]) != label:
+            if (first := cues.setdefault(key, (place, label, lengths[index]))[1]) != label:
                 raise ReadError(
                     f"In {recording.path}, one trial would be both {first!r} and {label!r}. "
                     f"Choose events (--events) that do not coincide; {describe(marks.names)}."
@@ -177,14 +175,8 @@ def _in_order(recording: Recording, chosen: list[tuple[Marks, dict[str, str]]]) 
         np.array([cues[key][0] for key in keys]),
         np.array([cues[key][1] for key in keys]),
         np.array([key[1] for key in keys], dtype=bool),
+        np.array([cues[key][2] for key in keys]),
     )
-
-
-def counted(names: list[str]) -> str:
-    """The names with their counts, the commonest if they are many."""
-    counts = Counter(names).most_common()
-    shown = sorted(counts[:30]) + counts[30:]
-    return listed([f"{name[:80]!r} ({count})" for name, count in shown])
 
 
 def describe(names: list[str]) -> str:

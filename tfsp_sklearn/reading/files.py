@@ -1,7 +1,9 @@
 """Errors and warnings that name the file and the cause."""
 
+import glob
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +26,20 @@ class ReadError(ValueError):
     """An error whose message already names the file, the cause and the cure."""
 
 
+class NoTrialsError(ReadError):
+    """A file is sound, but none of the trials that were asked for is whole in it."""
+
+
+def expanded(path: PathLike) -> list[Path]:
+    """The files that ``path`` names. Windows' shells leave its wildcards to the program."""
+    text = os.path.expanduser(path)
+    if os.path.exists(text) or not re.search(r"[*?[]", text):
+        return [existing(text)]
+    if not (found := sorted(map(Path, glob.glob(text, recursive=True)))):
+        raise FileNotFoundError(f"{text} does not exist, and matches no file. Check the path.")
+    return found
+
+
 def existing(path: PathLike) -> Path:
     """``path`` with ``~`` expanded, or an error if nothing is there."""
     path = Path(path).expanduser()
@@ -44,6 +60,13 @@ def listed(items: list[str]) -> str:
 
 def quoted(names: list[str]) -> str:
     return listed([repr(name) for name in names])
+
+
+def counted(names: list[str]) -> str:
+    """The names with their counts, the commonest if they are many."""
+    counts = Counter(names).most_common()
+    shown = sorted(counts[:_MOST_LISTED]) + counts[_MOST_LISTED:]
+    return listed([f"{name[:80]!r} ({count})" for name, count in shown])
 
 
 def require_memory(path: Path, n_bytes: float) -> None:

@@ -16,6 +16,7 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.reading import leaks
 from tfsp_sklearn.reading.cutting import Part
 from tfsp_sklearn.reading.files import ReadError, quoted, require_memory, warn
+from tfsp_sklearn.reading.inferences import as_records
 
 #: What the table says where nothing names a subject or a session.
 UNNAMED = {"subject": "1", "session": "0"}
@@ -30,6 +31,10 @@ def join_parts(
     metadata, leakage = _trial_table(parts, X)
     for message in leakage if for_training else ():
         warn(message)
+    metadata.attrs["inferences"] = as_records((part.path, part.inferences) for part in parts)
+    metadata.attrs["was_cut"] = any(part.was_epoched for part in parts)
+    if parts[0].cue:
+        metadata.attrs["cue"] = parts[0].cue
     return X, y, metadata
 
 

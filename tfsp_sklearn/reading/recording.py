@@ -1,13 +1,15 @@
 """What every reader returns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tfsp_sklearn.core.labelled import Position
-from tfsp_sklearn.reading.files import warn
+from tfsp_sklearn.reading.files import ReadError
+from tfsp_sklearn.reading.inferences import Inferences
 
 #: Gives the samples (channel, time) from a first sample to before a last. They may be changed.
 Window = Callable[[int, int], np.ndarray]
@@ -16,8 +18,11 @@ Window = Callable[[int, int], np.ndarray]
 EEG, CSD, MARKER, BOOKKEEPING = "eeg", "csd", "stim", "bookkeeping"
 DOUBTFUL = "doubtful"  # not EEG by its values or its type, though nothing says what it is
 
-#: The usual names of a variable or column that says where a trial came from.
-ORIGINS = {"subject": r"subj(ect)?s?(id)?", "session": r"sessions?(id)?", "run": r"runs?(id)?"}
+#: The event of a trial whose class the file withholds.
+UNLABELLED = "unlabelled"
+
+#: Ranks of a source of events. The file's own annotations have 0.
+FROM_USER, FROM_SIDECAR, FROM_CHANNEL = -20, -10, 10
 
 
 @dataclass
@@ -44,8 +49,10 @@ class Marks:
     names: list[str]
     places: np.ndarray
     lengths: np.ndarray | float = 0.0
-    rank: int | None = 0
+    rank: float | None = 0
     in_gap: np.ndarray | bool = False
+    last_as_trials: bool = False  # so that their length may stand for tmax
+    reason: str = ""  # why these are taken for cues, if the file does not say so
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,11 @@ class Clock:
     edges: np.ndarray  # the first sample of each segment, and the number of samples
     starts: np.ndarray  # the time of each segment's first sample
     rates: np.ndarray  # of each segment, in hertz
+
+    @property
+    def end(self) -> float:
+        """The time after the last sample."""
+        return float(np.max(self.starts + np.diff(self.edges) / self.rates))
 
     def place(self, source: str, names: list[str], times: np.ndarray, spans: np.ndarray) -> Marks:
         """Marks for events at ``times`` that last for ``spans`` seconds."""
@@ -79,6 +91,9 @@ class Epochs:
     length: int
     tmin: float = 0.0
     onsets: np.ndarray | None = None  # in seconds of the original recording
+    #: If the trials differ in span: each one's first sample and the one after its last. The rest of
+    #: its ``length`` is NaN.
+    extents: np.ndarray | None = None
 
 
 @dataclass
@@ -97,6 +112,12 @@ class Recording:
     epochs: Epochs | None = None
     #: The subject, session or run of each sample, or of each epoch.
     origins: dict[str, np.ndarray] = field(default_factory=dict)
+    rejected: list[float] = field(default_factory=list)  # the cues of trials with an artefact mark
+    classes: dict[str, str] = field(default_factory=dict)  # the name of each class's code
+    cue: float = 0.0  # seconds from an event to its cue, where the event is the trial's start
+    starts: tuple[float, ...] = ()  # the first sample's time on the file's own clocks, in seconds
+    contents: str = ""  # what else the file holds, as a sentence for an error message
+    inferences: Inferences = field(default_factory=Inferences)
 
     @property
     def names(self) -> list[str]:
@@ -105,6 +126,18 @@ class Recording:
     def speed(self, picks: Sequence[int]) -> float:
         """The rate at which ``picks`` are opened, over the recording's."""
         return max(self.channels[pick].speed for pick in picks)
+
+    def require_rate(self) -> float:
+        if self.sfreq is None:
+            raise ReadError(
+                f"{self.path} does not state its sampling rate. Give sfreq (--sfreq) in hertz."
+            )
+        return self.sfreq
+
+    def timeline(self) -> Clock:
+        """The clock, which without pauses follows from the rate."""
+        edges = np.array([0, self.n_times])
+        return self.clock or Clock(edges, np.zeros(1), np.array([self.sfreq or 1.0]))
 
     def whole(self, picks: Sequence[int]) -> np.ndarray:
         """All samples of ``picks``."""
@@ -128,11 +161,36 @@ def epochs_in_memory(trials: np.ndarray) -> Callable[[Sequence[int]], Window]:
     return lambda picks: lambda start, stop: window(picks, start, stop)
 
 
-def epoch_marks(path: Path, source: str, names: list[str], lack: str) -> Marks:
-    """A mark for each epoch whose name is not blank."""
-    if 0 < (unnamed := names.count("")) < len(names):
-        warn(f"{path}: {unnamed} of {len(names)} trials have {lack}, and are left out.")
-    return Marks(source, list(filter(None, names)), 1.0 * np.flatnonzero(np.array(names) != ""))
+def as_epochs(recording: Recording, edges: np.ndarray, firsts: np.ndarray) -> Recording:
+    """The recording with its segments as trials, which start ``firsts`` samples from time 0."""
+    extents = (firsts - firsts.min())[:, None] + np.outer(np.diff(edges), (0, 1))
+    length, stored = int(extents.max()), recording.open
+    epochs = Epochs(length, firsts.min() / (recording.sfreq or 1))
+    if np.diff(edges).min() == length:
+        return replace(recording, epochs=epochs, gaps=[])
+
+    def padded(samples: Window, n_channels: int, start: int, stop: int) -> np.ndarray:
+        data = np.full((n_channels, stop - start), np.nan)
+        for trial in range(start // length, -(-stop // length)):
+            begin, end = np.clip(trial * length + extents[trial], start, stop)
+            shift = edges[trial] - trial * length - extents[trial, 0]
+            if begin < end:
+                data[:, begin - start : end - start] = samples(begin + shift, end + shift)
+        return data
+
+    return replace(
+        recording,
+        n_times=len(firsts) * length,
+        open=lambda picks: partial(padded, stored(picks), len(picks)),
+        epochs=replace(epochs, extents=extents),
+        gaps=[],
+    )
+
+
+def epoch_marks(source: str, names: Sequence[str], rank: float | None = 0) -> Marks:
+    """A mark for each epoch, with or without a name."""
+    places = np.arange(len(names), dtype=float)
+    return Marks(source, [name or UNLABELLED for name in names], places, rank=rank)
 
 
 def numbered_names(count: int) -> list[str]:

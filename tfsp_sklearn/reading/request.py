@@ -13,6 +13,7 @@ from tfsp_sklearn.reading.units import volts_per
 
 Events = Mapping[str, str] | Mapping[int, str] | Iterable[str | int] | str | int
 Choice = Iterable[str | int] | str | int
+_TABLES = (".mat", ".npy", ".npz", ".txt", ".csv", ".tsv", ".eve", ".fif")
 AXES = ("trial", "channel", "time")
 
 
@@ -35,6 +36,8 @@ class Request:
     subjects: Any = None
     sessions: Any = None
     tasks: Any = None
+    labels: Any = None
+    annotations: Any = None
 
     def __post_init__(self) -> None:
         self.events = _check_events(self.events)
@@ -55,6 +58,11 @@ class Request:
             raise ValueError(f"marker must be one name, got {self.marker!r}.")
         if self.unit is not None and not (isinstance(self.unit, str) and volts_per(self.unit)):
             raise ValueError(f"unit must be 'V', 'mV', 'uV' or 'nV', got {self.unit!r}.")
+        if isinstance(self.labels, Mapping | set):
+            raise ValueError(
+                "labels must have one label for each trial, in order. To rename classes, give a "
+                "mapping as events."
+            )
         if self.axes is not None:
             self.axes = _check_axes(self.axes)
         for name in ("subjects", "sessions", "tasks"):
@@ -64,10 +72,26 @@ class Request:
     def given(self) -> dict[str, Any]:
         """The keywords that were given, in built-in types; ``True`` stands for any other object."""
         stated = {name: value for name, value in vars(self).items() if value is not None}
-        return json.loads(json.dumps(stated, default=_built_in))
+        in_memory = [name for name in PER_FILE if name in stated and not are_files(stated[name])]
+        return json.loads(json.dumps(stated | dict.fromkeys(in_memory, True), default=_built_in))
 
 
 KEYWORDS = tuple(field.name for field in fields(Request))
+
+
+#: These belong to the files that they were given with, and not to a way of reading.
+PER_FILE = ("labels", "annotations")
+
+
+def are_files(given: Any) -> bool:
+    """Whether ``labels`` or ``annotations`` names a file or several."""
+    if isinstance(given, str | os.PathLike):
+        return True
+    return isinstance(given, list | tuple) and all(
+        isinstance(each, os.PathLike)
+        or (isinstance(each, str) and (each.lower().endswith(_TABLES) or os.path.isfile(each)))
+        for each in given or [None]
+    )
 
 
 def _built_in(value: Any) -> Any:

@@ -20,7 +20,7 @@ _SPELLINGS = {
     BAD: re.compile(r"bad|(ovtk_\w+_)?(art[ie]fact|reject)", re.IGNORECASE),
 }
 _GDF_TRIAL_START = "768"
-_GDF_CUES = {"769", "770", "771", "772", "783"}
+GDF_CUES = {"769", "770", "771", "772", "783"}
 _GDF_REJECTED = "1023"
 
 
@@ -40,7 +40,7 @@ def _bare(name: str) -> str:
 def flaws(recording: Recording, marks: Marks) -> dict[str, str]:
     """The kind of flaw that each name marks, for the names that mark one."""
     if recording.epochs:  # their labels are classes, whatever they are called
-        return dict.fromkeys(marks.names, REJECTED) if marks.source == REJECTED else {}
+        return {}
     bare = {name: _bare(name) for name in set(marks.names)}
     found = {}
     for name, text in bare.items():
@@ -51,7 +51,7 @@ def flaws(recording: Recording, marks: Marks) -> dict[str, str]:
     if (
         recording.path.suffix.lower() == ".gdf"
         or not codes
-        or codes & {_GDF_TRIAL_START, *_GDF_CUES}
+        or codes & {_GDF_TRIAL_START, *GDF_CUES}
     ):
         found |= {name: REJECTED for name, text in bare.items() if text == _GDF_REJECTED}
     return found
@@ -61,7 +61,7 @@ def find_flaws(
     recording: Recording, sources: list[Marks], cues: np.ndarray, asked_for: Collection[str]
 ) -> Flaws:
     """What the file and its marks say is wrong. An event that is ``asked_for`` is no flaw."""
-    found = Flaws(gaps=list(recording.gaps))
+    found = Flaws(gaps=list(recording.gaps), cues=list(recording.rejected))
     ranked = [marks for marks in recording.marks if marks.rank is not None]
     for marks in {marks.source: marks for marks in (*ranked, *sources)}.values():
         kinds = flaws(recording, marks)
@@ -69,9 +69,7 @@ def find_flaws(
         for name, place, length in zip(marks.names, marks.places, lengths, strict=True):
             if (kind := kinds.get(name)) is None or {name, _bare(name)} & {*asked_for}:
                 continue
-            if recording.epochs:
-                found.cues.append(place)
-            elif kind == REJECTED:
+            if kind == REJECTED:
                 _reject(found, marks, place, length, cues)
             else:
                 found.gaps += {GAP: [place], SKIPPED: [place, place + length], BAD: []}[kind]
@@ -88,6 +86,6 @@ def _reject(found: Flaws, marks: Marks, place: float, length: float, cues: np.nd
         found.cues += cues[(cues >= starts[trial - 1]) & (cues < end)].tolist()
         return
     found.spans.append((place, place + length))
-    rivals = np.union1d(cues, marks.places[np.isin(bare, list(_GDF_CUES))])[::-1]
+    rivals = np.union1d(cues, marks.places[np.isin(bare, list(GDF_CUES))])[::-1]
     if len(rivals):
         found.cues.append(rivals[np.abs(rivals - place).argmin()])

@@ -9,7 +9,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import zip_longest
+from itertools import dropwhile, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,17 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.reading.files import ReadError, require_memory, warn
+from tfsp_sklearn.reading.inferences import Inferences
 
 _HEAD_BYTES = 2**17
 _HEAD_ROWS = 120
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_MISSING = re.compile(r"|-?nan|#?n/a|na|null", re.IGNORECASE)
+_GROUPED = re.compile(
+    r"[-+\u2212]?[1-9]\d{0,2}(?P<mark>[,.'\u2019\xa0\u202f ])\d{3}((?P=mark)\d{3})*([.,]\d+)?"
+)
+_PLAIN = r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?"
+_NUMBER = re.compile(f"{_GROUPED.pattern}|{_PLAIN}", re.ASCII)
+_MISSING = re.compile(r"|-?nan|#?n/a|<?na>?|null", re.IGNORECASE)
 _BYTES_PER_CELL = 20  # pandas holds a column twice while it joins its pieces
 
 
@@ -83,9 +88,10 @@ class Table:
         return not all(name.isdecimal() for name in self.header or () if name)
 
 
-def read_samples_table(path: Path) -> Table:
+def read_samples_table(path: Path, inferences: Inferences) -> Table:
     """A table that is mostly numbers. Its header is the last row above them."""
-    encoding, lines = _head(path)
+    encoding, lines = _lines(path, _HEAD_BYTES)
+    lines = lines[:_HEAD_ROWS]
     delimiter = max(_DELIMITERS, key=lambda each: _numbers_per_row(lines, each))
     rows = [_split(line, delimiter) for line in lines]
     first = _first_row_of_numbers(rows)
@@ -102,34 +108,104 @@ def read_samples_table(path: Path) -> Table:
         headers = [row for row in headers if len(row) - (row[0] in "#%") == width]
         headers = [row[-width:] for row in headers]
     header = headers[-1] if headers else None
-    commas = any("," in cell for row in body for cell in row if _NUMBER.fullmatch(cell))
+    decimal, thousands = _separators([cell for row in body for cell in row], inferences)
     n_columns = max(map(len, [*body, header or []]))
     n_rows = path.stat().st_size * len(lines) / len("\n".join(lines).encode(encoding, "replace"))
     require_memory(path, n_rows * n_columns * _BYTES_PER_CELL)
-    cells = _parse(path, encoding, first, delimiter, n_columns, decimal="," if commas else ".")
+    cells = _parse(path, encoding, first, delimiter, n_columns, decimal=decimal)
+    for index, column in cells.items() if thousands else ():
+        if column.dtype.kind not in "fiub":
+            cells[index] = column.map(partial(_ungrouped, thousands))
     return Table(cells, header, headers[:-1], "\n".join(lines[:first]))
 
 
-def read_sidecar(path: Path, required: str) -> dict[str, pd.Series]:
-    """The columns of a small table by their lower-case names, one of which is ``required``."""
-    encoding, lines = _head(path)
-    for index, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            header = [name.lower().replace(" ", "_") for name in _split(line, delimiter)]
-            if required in header and (len(header) > 1 or not re.search(r"[\t;,| ]", line)):
-                width = max(len(_split(line, delimiter)) for line in lines[index:])
-                cells = _parse(path, encoding, index + 1, delimiter, width, dtype=str)
-                cells = cells.fillna("").map(cell_text)
-                cells = cells[(cells != "").any(axis=1)]
-                if any(cells[i].ne("").any() for i in range(len(_trimmed(header)), width)):
-                    raise ReadError(f"{path} has rows with more cells than its header. Fix them.")
-                return {name: cells[i] for i, name in enumerate(header) if name}
-    raise ReadError(f"{path} has no column {required!r}: it starts with {lines[0][:60]!r}.")
+def _separators(cells: list[str], inferences: Inferences) -> tuple[str, str]:
+    """The decimal mark, and the mark between thousands if there is one."""
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    grouped = [match for cell in numbers if (match := _GROUPED.fullmatch(cell))]
+    # "4,201" could be either; "4,201.3" and "4 201" could not.
+    sure = [m["mark"] for m in grouped if m["mark"] not in ",." or m.end() > m.start("mark") + 4]
+    with_commas = [cell for cell in numbers if "," in cell]
+    could_group = bool(with_commas) and all(map(_GROUPED.fullmatch, with_commas))
+    if not sure and could_group and any("." in cell for cell in numbers):
+        sure = [","]
+    if sure:
+        inferences.add(
+            "unit", f"{sure[0]!r} stands between thousands", "by where it is in the numbers"
+        )
+        return "," if sure[0] == "." or (with_commas and sure[0] != ",") else ".", sure[0]
+    if could_group:
+        doubt = "If they are thousands separators, save it without them."
+        inferences.add("unit", "commas are decimal marks", "though three digits follow each", doubt)
+    return "," if with_commas else ".", ""
 
 
-def _head(path: Path) -> tuple[str, list[str]]:
+def _ungrouped(thousands: str, cell: Any) -> Any:
+    is_grouped = isinstance(cell, str) and _GROUPED.fullmatch(cell.strip())
+    return cell.replace(thousands, "") if is_grouped else cell
+
+
+def as_heading(name: str) -> str:
+    return name.lstrip("#% ").lower().replace(" ", "_")
+
+
+def read_small_table(path: Path, heading: str) -> pd.DataFrame:
+    """A table of events or the like, as text. Its header is the first row that has ``heading``.
+
+    The columns are named in lower case, or numbered if there is no header.
+    """
+    require_memory(path, _BYTES_PER_CELL * path.stat().st_size)
+    lines = [line for line in _lines(path, -1)[1] if line.strip('\t;,| "')]
+    delimiter = _small_delimiter(lines, heading)
+    rows = [_split(line, delimiter) for line in lines]
+    width = Counter(len(_trimmed(row)) for row in rows[-10:]).most_common(1)[0][0] if rows else 0
+    for index, row in enumerate(rows[:_HEAD_ROWS]):
+        header = [as_heading(cell) for cell in row[row[0] in ("#", "%") :]]
+        fits = len(header) == width if delimiter == " " else len(_trimmed(header)) >= min(width, 2)
+        if fits and any(re.fullmatch(heading, name) for name in header):
+            if any(len(_trimmed(row)) > len(_trimmed(header)) for row in rows[index + 1 :]):
+                raise ReadError(f"{path} has rows with more cells than its header. Fix them.")
+            table = _as_frame(rows[index + 1 :], len(header)).set_axis(header, axis=1)
+            return table.loc[:, ~table.columns.duplicated() & (table.columns != "")]
+    rows = [row for row in rows if not row[0].startswith(("#", "%"))]
+    rows = list(dropwhile(lambda row: len(_trimmed(row)) != width, rows))  # a title
+    return _as_frame(rows, max(map(len, map(_trimmed, rows)), default=0))
+
+
+def read_sidecar(path: Path, required: str) -> pd.DataFrame:
+    """A small table that must have the column ``required``."""
+    if required not in (table := read_small_table(path, required)):
+        start = " ".join(table.iloc[0]) if len(table) else ""
+        raise ReadError(f"{path} has no column {required!r}: it starts with {start[:60]!r}.")
+    return table
+
+
+def _as_frame(rows: list[list[str]], width: int) -> pd.DataFrame:
+    cells = [[*map(cell_text, row[:width]), *[""] * (width - len(row))] for row in rows]
+    return pd.DataFrame(cells, columns=range(width), dtype=object)
+
+
+def _small_delimiter(lines: list[str], heading: str) -> str:
+    last = lines[-10:]
+    for delimiter in _DELIMITERS[:-1]:
+        if 2 * sum(len(_split(line, delimiter)) > 1 for line in last) >= len(last):
+            return delimiter
+    # Spaces also stand within a cell, as in "left hand".
+    words = [_split(line, " ") for line in last]
+    has_numbers = 2 * sum(
+        len(row) > 1 and any(map(_NUMBER.fullmatch, row)) for row in words
+    ) >= len(last)
+    first = [as_heading(cell) for cell in (lines[0], *lines[0].split())]
+    is_header = [bool(re.fullmatch(heading, cell)) for cell in first]
+    is_alone = any(re.fullmatch(heading, as_heading(line.strip('" '))) for line in lines[:10])
+    is_even = len({len(row) for row in words}) == 1 and (any(is_header) or len(lines) == 1)
+    return " " if not is_alone and (has_numbers or is_even) else "\t"
+
+
+def _lines(path: Path, n_bytes: int) -> tuple[str, list[str]]:
+    """The encoding, and the whole lines among the first ``n_bytes``."""
     with path.open("rb") as file:
-        content = file.read(_HEAD_BYTES)
+        content = file.read(n_bytes)
     encoding = encoding_of(content)
     # Western text has an accent here and there; other code pages have nothing else.
     if re.search("\ufffd[^\0-\x7f]{2}|\ufffd.\ufffd.\ufffd", content.decode(encoding, "replace")):
@@ -138,9 +214,9 @@ def _head(path: Path) -> tuple[str, list[str]]:
             "as UTF-8."
         )
     lines = re.split(r"\r\n|\r|\n", decode(content, encoding))
-    if len(content) == _HEAD_BYTES and len(lines) > 1:
+    if len(content) == n_bytes and len(lines) > 1:
         lines.pop()  # cut short
-    return encoding, lines[:_HEAD_ROWS]
+    return encoding, lines
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -1,9 +1,9 @@
 """Labelled trials from people's own files."""
 
 import os
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,14 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.reading.channels import check_selection, select_channels
-from tfsp_sklearn.reading.cutting import Part, cut_trials
-from tfsp_sklearn.reading.events import (
-    choose_cues,
-    cue_names,
-    describe,
-    find_sources,
-    holdings,
-    matching,
-)
-from tfsp_sklearn.reading.files import PathLike, ReadError, existing
+from tfsp_sklearn.reading.events import describe, matching
+from tfsp_sklearn.reading.files import NoTrialsError, PathLike, ReadError, existing, expanded, warn
 from tfsp_sklearn.reading.formats import bids
-from tfsp_sklearn.reading.formats.choice import open_recording
+from tfsp_sklearn.reading.formats.choice import recordings_in
 from tfsp_sklearn.reading.joining import join_parts, warn_if_class_goes_with_file
-from tfsp_sklearn.reading.recording import ORIGINS
-from tfsp_sklearn.reading.request import KEYWORDS, Choice, Events, Request
-from tfsp_sklearn.reading.spoiled import find_flaws
+from tfsp_sklearn.reading.labels import Labels
+from tfsp_sklearn.reading.parts import read_part
+from tfsp_sklearn.reading.request import KEYWORDS, Choice, Events, Request, are_files
 
 Paths = PathLike | Iterable[PathLike]
 
@@ -50,6 +41,8 @@ def read_trials(
     subjects: Choice | None = None,
     sessions: Choice | None = None,
     tasks: Choice | None = None,
+    labels: Any = None,
+    annotations: Any = None,
     return_metadata: bool = False,
 ) -> Any:
     """Read labelled trials of the good EEG channels.
@@ -58,13 +51,18 @@ def read_trials(
     ----------
     paths : path or list of paths
         Recordings (EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF, CSV, BCI2000, Neuroscan and
-        what else MNE reads), trials (FIF, EEGLAB, ``.mat``, ``.npz``), or BIDS folders.
+        what else MNE reads), trials (FIF, EEGLAB, FieldTrip, ``.mat``, ``.npz``), the ``.mat``
+        files of the BCI competitions and BNCI Horizon, BIDS folders, or a folder with a subfolder
+        for each class and a file for each trial. Wildcards are expanded.
     events : dict or list, optional
         The events that start trials, or a mapping from them to class labels, such as
-        ``{"T1": "left", "T2": "right"}``. By default each kind of event is a class.
+        ``{"T1": "left", "T2": "right"}``. By default each kind of event is a class. One part
+        between slashes is enough, and spaces do not count: ``"S1"`` finds ``"Stimulus/S  1"``.
     tmin, tmax : float, optional
         Times of a trial's first and last sample, in seconds from its event. A continuous
-        recording needs ``tmax``, and ``tmin`` is 0 by default; epochs are kept whole by default.
+        recording needs ``tmax``, unless a table of events gives each cue the same duration, and
+        ``tmin`` is 0 by default. Epochs are kept whole by default; those of a table start at
+        their cue if only ``tmax`` is given.
     band : (float, float), optional
         Pass band in hertz: MNE's zero-phase Butterworth filter, applied before cutting.
     channels : list of str or int, optional
@@ -73,7 +71,8 @@ def read_trials(
         A mapping from the file's names to new ones, or the new names in order: of all channels,
         of the EEG channels, or of ``channels``.
     montage : str, path or DigMontage, optional
-        One of MNE's montages, or a file of positions. Positions then overrule names.
+        One of MNE's montages, a file that `mne.channels.read_custom_montage` reads, or an
+        ``electrodes.tsv`` with its ``coordsystem.json`` beside it. Positions then overrule names.
     marker : str, optional
         The channel, column, stream, state or variable that holds the cues or labels.
     sfreq : float, optional
@@ -86,6 +85,15 @@ def read_trials(
         The order of an array's axes, such as ``"channel time trial"``, if lengths do not tell it.
     subjects, sessions, tasks : str, int or list, optional
         Which recordings of a BIDS folder to read; by default, all.
+    labels : sequence, path or list of paths, optional
+        One label for each chosen event or trial, in order, counting those that are left out
+        afterwards: for all recordings together, or a file or sequence for each. A file is
+        ``.mat``, ``.npy``, ``.npz`` or text. NaN leaves a trial out. Entries of ``events`` that
+        name labels, and no event, choose among the labels and rename them.
+    annotations : path, DataFrame, mne.Annotations, array or list of those, optional
+        The cues of each recording, in place of its own: a table with a column such as ``onset``
+        (seconds), ``sample`` (from 0) or ``timestamp`` (on the recording's own clock), and one
+        such as ``event`` or ``label``; or MNE's array of events.
     return_metadata : bool, default=False
         Also return where each trial came from.
 
@@ -96,13 +104,22 @@ def read_trials(
     y : ndarray of str, shape (trial,)
     metadata : DataFrame, if ``return_metadata``
         Each trial's ``file``, ``subject``, ``session``, ``run``, ``onset`` in seconds, and
-        ``block``. Trials that share a sample share a block.
+        ``block``. Trials that share a sample share a block. ``attrs["inferences"]`` lists what
+        the files did not state and how it was settled, and ``attrs["reading"]`` these keywords.
 
     Warns
     -----
     ReadingWarning
-        If trials or channels are left out, the unit is not known, trials overlap or repeat, or
-        the class goes with the file.
+        If a file can be read in two ways, trials or channels are left out, the unit is not known,
+        trials overlap or repeat, or the class goes with the file.
+
+    Examples
+    --------
+    The evaluation session of BCI Competition IV 2b, whose labels come in a second file::
+
+        X, y = read_trials(
+            "B0104E.gdf", labels="B0104E.mat", events={1: "left", 2: "right"}, tmax=4
+        )
     """
     keywords = {name: value for name, value in locals().items() if name in KEYWORDS}
     X, y, metadata = collect_trials(paths, Request(**keywords))
@@ -113,11 +130,22 @@ def collect_trials(
     paths: Paths, request: Request, *, for_training: bool = True
 ) -> tuple[LabelledArray, np.ndarray, pd.DataFrame]:
     """Trials, labels and metadata. Unless ``for_training``, they may lack a class or overlap."""
-    parts, found = [], []
-    for file in find_files(paths, request):
-        part, names = read_part(file, request)
-        parts.append(part)
-        found += names
+    parts, found, empty = [], [], {}
+    for file, own in requests_by_file(paths := _as_paths(paths), request):
+        try:
+            part, names = read_part(file, own, for_training=for_training)
+        except NoTrialsError as error:
+            if file in paths or request.labels is not None:
+                raise
+            empty[file] = error
+        else:
+            parts.append(part)
+            found += names
+    tasks = {bids.entities(part.path).get("task") for part in parts}
+    for file, cause in empty.items():  # a run that was stopped early does not spoil its folder
+        if bids.entities(file).get("task") not in tasks:
+            raise cause
+        warn(f"One run is left out, as it has no whole trial. {cause}")
     unknown = [name for name in request.events or () if not matching(name, found)]
     if unknown and for_training:
         raise ReadError(f"Unknown event {', '.join(map(repr, unknown))}: {describe(found)}.")
@@ -136,17 +164,52 @@ def _class_names(y: np.ndarray, events: dict[str, str]) -> list[str]:
         for event, label in events.items()
         if label.lstrip("-").isdecimal() and labels.count(label) == 1
     }
-    return [names.get(label, label) for label in y]
+    return [names.get(label, label) for label in map(str, y)]
+
+
+def _as_paths(paths: Paths) -> list[Path]:
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return [file for path in given for file in expanded(path)]
+
+
+def requests_by_file(paths: Paths, request: Request) -> list[tuple[Path, Request]]:
+    """Each file, and the request with its own labels and annotations."""
+    files = find_files(paths, request)
+    labels, annotations = _items(request.labels), _items(request.annotations)
+    for name, items, counts in (("labels", labels, (0, 1)), ("annotations", annotations, (0,))):
+        if len(items) not in (*counts, len(files)):
+            raise ReadError(
+                f"There are {len(files)} recording(s), but {name} are given for {len(items)}. "
+                "Give them for each, in the same order."
+            )
+    if len(labels) == 1:
+        supplies = [Labels.of(labels[0], len(files))] * len(files)
+    else:
+        supplies = [Labels.of(each, 1) for each in labels]
+    return [
+        (file, replace(request, labels=own_labels, annotations=own_annotations))
+        for file, own_labels, own_annotations in zip_longest(files, supplies, annotations)
+    ]
+
+
+def _items(given: Any) -> list[Any]:
+    """``labels`` or ``annotations`` as a list of files, or of tables or sequences."""
+    if given is None:
+        return []
+    if are_files(given):
+        return _as_paths(given)
+    has_several = isinstance(given, list | tuple) and all(
+        isinstance(each, Sized) and not isinstance(each, str | bytes | tuple) and len(each) > 1
+        for each in given or [None]
+    )
+    return list(given) if has_several else [given]
 
 
 def find_files(paths: Paths, request: Request) -> list[Path]:
     """The files that ``paths`` name or hold, each once."""
-    given = [
-        existing(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)
-    ]
-    if not given:
+    if not (given := _as_paths(paths)):
         raise ValueError("paths is empty. Name at least one file.")
-    files = bids.choose([file for path in given for file in bids.recordings_in(path)], request)
+    files = bids.choose([file for path in given for file in recordings_in(path)], request)
     seen = set()
     for file in files:
         status = existing(file).stat()
@@ -156,37 +219,3 @@ def find_files(paths: Paths, request: Request) -> list[Path]:
             )
         seen.add(identity)
     return files
-
-
-def _origins_in_name(path: Path) -> dict[str, str]:
-    """The subject, session and run, as BIDS and PhysioNet spell them."""
-    if match := re.fullmatch(r"S(\d{3})R(\d\d)", path.stem, re.IGNORECASE):
-        return {"subject": str(int(match[1])), "run": str(int(match[2]))}
-    return {name: value for name, value in bids.entities(path).items() if name in ORIGINS}
-
-
-def read_part(path: Path, request: Request) -> tuple[Part, list[str]]:
-    """The trials of one file, and the names of all its events."""
-    recording, request = open_recording(path, request)
-    sources = find_sources(recording, request)
-    found = [name for marks in sources for name in marks.names]
-    cues = choose_cues(recording, sources, request.events)
-    if not len(cues.places):
-        asked = f" for event {', '.join(map(repr, request.events))}" if request.events else ""
-        has_cues = any(cue_names(recording, marks) for marks in sources)
-        held = "" if has_cues else f" {holdings(recording)}"
-        if task := bids.entities(path).get("task"):
-            held += f" If {task!r} is not the task to decode, choose with tasks (--tasks)."
-        raise ReadError(f"{path} has no trial{asked}: {describe(found)}.{held}")
-    if recording.sfreq is None:
-        raise ReadError(f"{path} does not state its sampling rate. Give sfreq (--sfreq) in hertz.")
-    if request.tmax is None and not recording.epochs:
-        raise ReadError(
-            f"{path} is a continuous recording. Give tmax, the end of a trial in seconds after "
-            f"its event; {describe(found)}."
-        )
-    flaws = find_flaws(recording, sources, cues.places, request.events or ())
-    selection = select_channels(recording, request)
-    check_selection(recording, selection, request)
-    part = cut_trials(recording, selection, cues, flaws, request)
-    return replace(part, origins=_origins_in_name(path) | part.origins), found

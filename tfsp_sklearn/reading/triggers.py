@@ -1,24 +1,13 @@
 """Events from a channel or column that holds a code or a label at every sample."""
 
-import re
-
 import numpy as np
 
+from tfsp_sklearn.reading.guesses.names import SOFTWARE_MARKER
 from tfsp_sklearn.reading.recording import Marks
 
-#: Names of channels that hold pulses or codes, and of columns that hold a label on every row.
-MARKER_NAME = re.compile(r"(EEG\W*)?(sti|trig|status|mark|mrk|event|cue|annot)", re.IGNORECASE)
-_LABEL_NAME = re.compile(
-    r"(y|(class|task|true)?[ _]?(labels?|class(es)?)([ _]?(id|name))?|targets?|condition|task)$",
-    re.IGNORECASE,
-)
 _MOST_CODES = 1024
 _FEWEST_FOR_A_SIGNAL = 64  # different values
 _SETTLING = 0.002  # seconds that the bits of one code may take to arrive
-
-
-def is_named_for_cues(name: str) -> bool:
-    return bool(MARKER_NAME.match(name) or _LABEL_NAME.match(name))
 
 
 def code_marks(
@@ -39,31 +28,44 @@ def code_marks(
     noisy = len(levels) > _MOST_CODES
     # EDF stores a code as the nearest step of the channel's range.
     if np.abs(codes - whole).max() < 0.26 and (noisy or len(np.unique(whole)) == len(levels)):
-        starts, codes = _settled(starts, whole, len(values), max(1, _SETTLING * (sfreq or 0)))
+        distinct = _changes(whole)
+        starts, codes = starts[distinct], whole[distinct]
     elif noisy or len(starts) > len(values) / 2:
         return None
+    lengths, reason = np.diff(starts, append=len(values)), "wherever its code changes"
+    if (
+        SOFTWARE_MARKER.match(source)
+        and not zero_counts
+        and np.mean(lengths[codes != 0] > 1 if codes.any() else 1) < 0.5
+    ):
+        # A program that sends one code twice at once fills two samples.
+        codes = np.repeat(codes, lengths)
+        starts, reason = np.flatnonzero(codes), "one on each sample that has a code"
+        codes = codes[starts]
+    elif (codes == codes.round()).all() and (passing := _passing(codes, lengths, sfreq)).any():
+        lasting = np.flatnonzero(~passing)
+        starts, codes = starts[np.r_[0, lasting[:-1] + 1]], codes[lasting]  # from its first bit
+        starts, codes = starts[_changes(codes)], codes[_changes(codes)]
+        reason += ", but for the instants in which a trigger's bits settle"
     kept = (codes != 0) | zero_counts
-    return Marks(source, [f"{code + 0.0:.12g}" for code in codes[kept]], starts[kept].astype(float))
+    names = [f"{code + 0.0:.12g}" for code in codes[kept]]
+    return Marks(source, names, starts[kept].astype(float), reason=reason)
 
 
 def _changes(values: np.ndarray) -> np.ndarray:
     return np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1]
 
 
-def _settled(
-    starts: np.ndarray, codes: np.ndarray, n_times: int, briefest: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Without the codes that show for an instant while the bits pass from one code to the next."""
-    distinct = _changes(codes)
-    starts, codes = starts[distinct], codes[distinct]
+def _passing(codes: np.ndarray, lengths: np.ndarray, sfreq: float | None) -> np.ndarray:
+    """Which codes show only for an instant, while a cable's bits pass from one code to the next.
+
+    A cable holds its code. Where none is held between two zeros, a program has sent each.
+    """
     bits = np.pad(np.clip(codes, -(2**62), 2**62).astype(np.int64), 1)
     before, now, after = bits[:-2], bits[1:-1], bits[2:]
     between = ((now ^ before) & (now ^ after)) == 0
-    passing = between & (now != 0) & (np.diff(starts, append=n_times) <= briefest)
-    lasting = np.flatnonzero(~passing)
-    if not len(lasting):
-        return starts, codes
-    # A code starts with its first bit.
-    starts, codes = starts[np.r_[0, lasting[:-1] + 1]], codes[lasting]
-    distinct = _changes(codes)
-    return starts[distinct], codes[distinct]
+    is_brief = lengths <= max(1, _SETTLING * (sfreq or 0))
+    burst = np.cumsum(now == 0)
+    is_cable = np.isin(burst, burst[(now != 0) & (lengths > 1)])
+    passing = between & (now != 0) & is_brief & is_cable
+    return passing if not passing.all() else ~passing

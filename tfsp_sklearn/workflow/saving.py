@@ -11,12 +11,12 @@ import pandas as pd
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.online.chain import check_classifies, fitted_steps
 from tfsp_sklearn.reading.files import PathLike
-from tfsp_sklearn.reading.request import KEYWORDS, Request
+from tfsp_sklearn.reading.request import KEYWORDS, PER_FILE, Request
 from tfsp_sklearn.workflow.output import check_output, write_whole
 
 RECIPE_FORMAT = 1
 #: These speak of particular files. A montage is kept as positions, since its file may move.
-_NOT_REMEMBERED = ("subjects", "sessions", "tasks", "montage")
+_NOT_REMEMBERED = ("subjects", "sessions", "tasks", "montage", *PER_FILE)
 
 
 def save_decoder(

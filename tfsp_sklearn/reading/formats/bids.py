@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from tfsp_sklearn.core.electrodes import find_channel
+from tfsp_sklearn.reading.annotations import check_numbers, event_marks
 from tfsp_sklearn.reading.files import ReadError, quoted, reading, warn
-from tfsp_sklearn.reading.recording import DOUBTFUL, EEG, MARKER, Clock, Recording
+from tfsp_sklearn.reading.guesses.names import MARKER_NAME
+from tfsp_sklearn.reading.montage import place_channels, read_electrodes
+from tfsp_sklearn.reading.recording import DOUBTFUL, EEG, FROM_SIDECAR, MARKER, Recording
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.text import as_numbers, read_sidecar
-from tfsp_sklearn.reading.triggers import MARKER_NAME
 from tfsp_sklearn.reading.units import volts_per
 
 _RECORDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf", ".xdf", ".cnt")
@@ -21,12 +23,12 @@ _OTHER_TYPES = (
     *("audio", "ref", "sysclock", "adc", "dac", "misc", "other"),
 )
 _GLIMPSE, _NO_EEG = 2000, 2.0  # samples, and the volts that they cannot span
-_EVENT_RANKS = {"trial_type": -2, "value": -1}  # before the file's own events
+_EVENT_RANKS = {"trial_type": FROM_SIDECAR, "value": FROM_SIDECAR + 1}
 
 
 def entities(path: Path) -> dict[str, str]:
     """The subject, session, task, run and so on that a file's name states."""
-    if not path.name.startswith(("sub-", "ses-", "task-", "acq-", "run-")):
+    if not path.name.startswith(("sub-", "ses-", "task-", "acq-", "run-", "space-")):
         return {}
     from mne_bids import get_entities_from_fname
 
@@ -34,16 +36,10 @@ def entities(path: Path) -> dict[str, str]:
     return {name: value for name, value in found.items() if value}
 
 
-def recordings_in(path: Path) -> list[Path]:
-    """The recordings of a BIDS folder, or of a subject's or session's; a file is its own."""
-    if not path.is_dir() or path.suffix.lower() in (".mff", ".ds", ".mefd"):
-        return [path]
-    found = [file for place in _PLACES for file in path.glob(f"{place}sub-*_eeg.*")]
-    if not (found := [file for file in found if file.suffix.lower() in _RECORDINGS]):
-        raise ReadError(
-            f"{path} cannot be read: it is a folder, and has no BIDS recording such as "
-            "sub-01/eeg/sub-01_task-imagery_eeg.edf. Name the files in it."
-        )
+def recordings_in(folder: Path) -> list[Path]:
+    """The recordings of a BIDS folder, or of a subject's or session's."""
+    found = [file for place in _PLACES for file in folder.glob(f"{place}sub-*_eeg.*")]
+    found = [file for file in found if file.suffix.lower() in _RECORDINGS]
     return sorted(found, key=lambda file: [value.zfill(9) for value in entities(file).values()])
 
 
@@ -72,31 +68,50 @@ def choose(files: list[Path], request: Request) -> list[Path]:
 
 
 def _sidecar(path: Path, kind: str) -> Path | None:
-    """The nearest table whose name states nothing that the recording's does not."""
+    """The nearest file of ``kind`` whose name states nothing that ``path``'s does not.
+
+    Positions also state their space, and the one on the head is taken before any other.
+    """
     ours, folders = entities(path), Path(os.path.abspath(path)).parents[:4]
     roots = [i for i, each in enumerate(folders) if (each / "dataset_description.json").exists()]
-    roots += [i + 1 for i, each in enumerate(folders) if each.name == f"sub-{ours['subject']}"]
+    roots += [i + 1 for i, each in enumerate(folders) if each.name == f"sub-{ours.get('subject')}"]
     for folder in folders[: roots[0] + 1 if roots else 1]:
-        fitting = [
-            file
-            for file in folder.iterdir()
-            if f"_{file.name.lower()}".endswith(f"_{kind}.tsv")
-            if entities(file) or file.name.lower() == f"{kind}.tsv"
-            if entities(file).items() <= ours.items()
-        ]
+        fitting = {
+            file: theirs
+            for file in sorted(folder.iterdir())
+            if f"_{file.name.lower()}".endswith(f"_{kind}")
+            if (theirs := entities(file)) or file.name.lower() == kind
+            if theirs.items() <= ({"space": theirs.get("space")} | ours).items()
+        }
         if fitting:
-            return max(fitting, key=lambda file: len(entities(file)))
+            return max(
+                fitting, key=lambda f: (fitting[f].get("space") == "CapTrak", len(fitting[f]))
+            )
     return None
 
 
-def apply_sidecars(recording: Recording) -> None:
-    """Let the sidecars of a BIDS file decide its types, bad channels, units and events."""
+def apply_sidecars(recording: Recording, request: Request) -> None:
+    """Let a BIDS file's sidecars decide its types, bad channels, units, events and positions."""
     if "subject" not in entities(recording.path):
         return
-    for kind, apply in (("channels", _apply_channels), ("events", _apply_events)):
-        if sidecar := _sidecar(recording.path, kind):
+    kinds = {"channels": _apply_channels, "events": _apply_events}
+    for kind, apply in (
+        kinds | ({} if request.montage else {"electrodes": _apply_electrodes})
+    ).items():
+        if sidecar := _sidecar(recording.path, f"{kind}.tsv"):
             with reading(sidecar):
                 apply(recording, sidecar)
+
+
+def _apply_electrodes(recording: Recording, sidecar: Path) -> None:
+    try:
+        with reading(sidecar):
+            system_file = _sidecar(sidecar, "coordsystem.json")
+            names, points = read_electrodes(sidecar, system_file, recording.inferences)
+    except ReadError as error:  # the trials can be read without them
+        recording.inferences.add("frame", "its positions are not used", "being damaged", str(error))
+    else:
+        place_channels(recording, names, points)
 
 
 def _apply_channels(recording: Recording, sidecar: Path) -> None:
@@ -104,8 +119,7 @@ def _apply_channels(recording: Recording, sidecar: Path) -> None:
     if "type" not in table:
         raise ReadError(f"{sidecar} has no column 'type', only {quoted(list(table))}. Add it.")
     unknown, disputed, listed = [], {}, set()
-    for row in range(len(table["name"])):
-        cell = {column: values.iloc[row] for column, values in table.items()}
+    for cell in table.to_dict("records"):
         if (index := find_channel(cell["name"], names)) is None:
             unknown.append(cell["name"])
             continue
@@ -149,25 +163,8 @@ def _settle_units(recording: Recording, sidecar: Path, own_units: dict[int, str]
 
 def _apply_events(recording: Recording, sidecar: Path) -> None:
     table = read_sidecar(sidecar, "onset")
-    onsets = as_numbers(table["onset"])
-    spans = as_numbers(table.get("duration", table["onset"].str[:0]))
-    for column, numbers in (("onset", onsets), ("duration", spans)):
-        if column in table and len(
-            wrong := table[column][~np.isfinite(numbers) & (table[column] != "")]
-        ):
-            raise ReadError(
-                f"{sidecar} has the {column} {wrong.iloc[0]!r}, not a number of seconds."
-            )
-    if untimed := np.count_nonzero(np.isnan(onsets)):
-        warn(f"{sidecar}: {untimed} event(s) have no onset, and are left out.")
-    if recording.epochs or not recording.sfreq:
-        return
-    edges, rates = np.array([0, recording.n_times]), np.array([recording.sfreq])
-    clock = recording.clock or Clock(edges, np.zeros(1), rates)
-    for column in [name for name in table if name not in ("onset", "duration", "sample")]:
-        kept = (table[column] != "").to_numpy() & ~np.isnan(onsets)
-        marks = clock.place(
-            column, table[column][kept].tolist(), onsets[kept], np.nan_to_num(spans[kept])
-        )
-        marks.rank = _EVENT_RANKS.get(column)
-        recording.marks.append(marks)
+    check_numbers(sidecar, table, "onset", onsets := as_numbers(table["onset"]))
+    if recording.sfreq and not recording.epochs:
+        columns = [name for name in table if name not in ("onset", "duration", "sample")]
+        ranks = {column: _EVENT_RANKS.get(column) for column in columns}
+        recording.marks += event_marks(recording, sidecar, table, onsets, ranks)

@@ -52,6 +52,8 @@ def read_brainvision(path: Path, request: Request) -> Recording:
     recording = from_raw(path, raw, request)
     for number, channel in enumerate(recording.channels, 1):
         channel.unit = units[number]
+        if channel.kind == "misc":  # MNE's type for a channel whose position is not known
+            channel.kind = None
     return recording
 
 

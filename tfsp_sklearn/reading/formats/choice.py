@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tfsp_sklearn.core.electrodes import find_channel
+from tfsp_sklearn.reading.annotations import add_annotations
 from tfsp_sklearn.reading.files import ReadError, reading
 from tfsp_sklearn.reading.formats import bids
 from tfsp_sklearn.reading.formats.arrays import read_arrays
@@ -15,13 +16,15 @@ from tfsp_sklearn.reading.formats.bci2000 import is_bci2000, read_bci2000
 from tfsp_sklearn.reading.formats.brainvision import header_of, read_brainvision
 from tfsp_sklearn.reading.formats.edf import read_edf, read_gdf
 from tfsp_sklearn.reading.formats.eeglab import read_eeglab
+from tfsp_sklearn.reading.formats.folders import read_class_folders, trial_files
 from tfsp_sklearn.reading.formats.neuroscan import read_neuroscan
 from tfsp_sklearn.reading.formats.tables import read_table
+from tfsp_sklearn.reading.formats.variables import is_npy
 from tfsp_sklearn.reading.formats.via_mne import read_fif, read_other
 from tfsp_sklearn.reading.formats.xdf import read_xdf
+from tfsp_sklearn.reading.guesses.names import is_named_for_cues
 from tfsp_sklearn.reading.recording import DOUBTFUL, MARKER, Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.triggers import is_named_for_cues
 
 Reader = Callable[[Path, Request], Recording]
 
@@ -35,6 +38,23 @@ _READERS: dict[tuple[str, ...], Reader] = {
     (".csv", ".tsv", ".txt"): read_table,
     (".mat", ".npz"): read_arrays,
 }
+_TRIAL_FORMATS = {*(ending for endings in _READERS for ending in endings), ".vhdr", ".npy"} - {
+    ".fdt"
+}
+_FOLDER_FORMATS = (".mff", ".ds", ".mefd")
+
+
+def recordings_in(path: Path) -> list[Path]:
+    """The recordings of a BIDS folder. A file is its own, and so is a folder of classes."""
+    if not path.is_dir() or path.suffix.lower() in _FOLDER_FORMATS:
+        return [path]
+    if not (found := bids.recordings_in(path)) and not trial_files(path, _TRIAL_FORMATS):
+        raise ReadError(
+            f"{path} cannot be read: it is a folder, and has neither a BIDS recording such as "
+            "sub-01/eeg/sub-01_task-imagery_eeg.edf, nor a subfolder for each class with a file "
+            "for each trial. Name the files in it."
+        )
+    return found or [path]
 
 
 def open_recording(path: Path, request: Request) -> tuple[Recording, Request]:
@@ -52,7 +72,7 @@ def open_recording(path: Path, request: Request) -> tuple[Recording, Request]:
     recording.path, unguarded = path, recording.open
     recording.open = reading(path)(lambda picks: reading(path)(unguarded(picks)))
     _make_names_unique(recording)
-    bids.apply_sidecars(recording)
+    bids.apply_sidecars(recording, request)
     _find_marker_channels(recording, request)
     if recording.sfreq is None:
         recording.sfreq = request.sfreq
@@ -63,10 +83,21 @@ def open_recording(path: Path, request: Request) -> tuple[Recording, Request]:
                 f"{path} states a rate of {recording.sfreq:g} Hz, but sfreq is {request.sfreq:g}. "
                 "Leave sfreq out; to change the rate, use resample (--resample)."
             )
+    if request.annotations is not None:
+        add_annotations(recording, request.annotations)
     return recording, request
 
 
+def _read_folder(path: Path, request: Request) -> Recording:
+    files = trial_files(path, _TRIAL_FORMATS)
+    return read_class_folders(path, files, request, lambda *given: open_recording(*given)[0])
+
+
 def _reader_for(path: Path) -> Reader:
+    if path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS:
+        return _read_folder
+    if is_npy(path):
+        return read_arrays
     for endings, reader in _READERS.items():
         if path.name.lower().endswith(endings):
             return reader
@@ -86,7 +117,7 @@ def _make_names_unique(recording: Recording) -> None:
 
 def _find_marker_channels(recording: Recording, request: Request) -> None:
     """Set the kind of the channels that hold cues, so that none can pass for EEG."""
-    marker = request.marker or ""
+    marker = request.marker or "" if request.annotations is None else ""
     if isinstance(request.rename, dict):  # the marker may go by its new name
         old_names = {new: old for old, new in request.rename.items()}
         if marker not in recording.names and marker in old_names:

@@ -5,10 +5,14 @@ taken, so those few fields are looked up here.
 """
 
 import re
+import shutil
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
@@ -36,6 +40,7 @@ class _Header:
     n_records: int
     duration: float  # of a record
     is_discontinuous: bool
+    start: str  # the date and the time of day
 
 
 def _fields(header: bytes, offset: int, width: int) -> list[bytes]:
@@ -85,7 +90,8 @@ def _read_header(path: Path) -> _Header:
         raise EOFError("its size is not the one that its header gives")
     labels = [label.strip() for label in _fields(channels, 0, 16)]
     units = [unit.strip() for unit in _fields(channels, 96, 8)]
-    return _Header(labels, units, counts, width, n_records, duration, main[195:197] == b"+D")
+    is_discontinuous, start = main[195:197] == b"+D", _text(main[168:184])
+    return _Header(labels, units, counts, width, n_records, duration, is_discontinuous, start)
 
 
 def read_edf(path: Path, request: Request) -> Recording:
@@ -111,7 +117,7 @@ def read_edf(path: Path, request: Request) -> Recording:
             return lambda start, stop: 1.0 * (statuses[picks[0]][None, start:stop] & _TRIGGER_BITS)
         return _open_signals(path, header, [signals[pick] for pick in picks])
 
-    clock, notes = _read_annotations(path, header, fastest)
+    clock, notes, origin = _read_annotations(path, header, fastest)
     names, times, spans = zip(*notes, strict=True) if notes else ((), (), ())
     marks = clock.place(ANNOTATIONS, list(names), np.array(times), np.array(spans))
     gaps = clock.edges[1:-1].tolist()
@@ -119,7 +125,11 @@ def read_edf(path: Path, request: Request) -> Recording:
         channels[index].kind = MARKER
         resumed = np.flatnonzero(np.diff(status & _NEW_EPOCH_BIT) > 0) + 1
         gaps += (resumed / channels[index].speed).tolist()
-    return Recording(path, channels, sfreq, n_times, open_channels, [marks], gaps, clock)
+    recording = Recording(path, channels, sfreq, n_times, open_channels, [marks], gaps, clock)
+    with suppress(ValueError):  # anonymous files have no date
+        date = datetime.strptime(header.start, "%d.%m.%y%H.%M.%S").replace(tzinfo=UTC)
+        recording.starts = (date.timestamp() + origin,)
+    return recording
 
 
 def _open_signals(path: Path, header: _Header, signals: list[int], as_bits: bool = False) -> Window:
@@ -157,8 +167,8 @@ def _read_status(path: Path, header: _Header, signal: int) -> np.ndarray:
 
 def _read_annotations(
     path: Path, header: _Header, per_record: int
-) -> tuple[Clock, list[tuple[str, float, float]]]:
-    """When the records were taken, and each annotation's text, time and duration."""
+) -> tuple[Clock, list[tuple[str, float, float]], float]:
+    """When the records were taken; each annotation's text, time and duration; the first's delay."""
     offsets = header.width * np.r_[0, np.cumsum(header.counts)]
     signals = [i for i, label in enumerate(header.labels) if label in _ANNOTATION_LABELS]
     starts, notes = np.full(max(1, header.n_records), np.nan), []
@@ -194,7 +204,18 @@ def _read_annotations(
     origin = np.nan_to_num(starts[0])
     # An annotation that MNE wrote for several channels is one event.
     once = {note[:3] if b"@@" in note[3] else index: note for index, note in enumerate(notes)}
-    return clock, [(name, time - origin, span) for name, time, span, _ in once.values()]
+    return clock, [(name, time - origin, span) for name, time, span, _ in once.values()], origin
+
+
+def _open_gdf(path: Path) -> mne.io.BaseRaw:
+    """MNE would cut the codes of a trigger channel to whole volts, and make them positive."""
+    with suppress(IndexError):
+        return mne.io.read_raw_gdf(path, stim_channel=None)
+    # The event table is optional, but in version 1 MNE needs a byte that says there is none.
+    with TemporaryDirectory() as folder:
+        with (copy := Path(shutil.copyfile(path, Path(folder, "copy.gdf")))).open("ab") as file:
+            file.write(b"\0")
+        return mne.io.read_raw_gdf(copy, stim_channel=None, preload=True)
 
 
 def read_gdf(path: Path, request: Request) -> Recording:
@@ -204,7 +225,7 @@ def read_gdf(path: Path, request: Request) -> Recording:
     if int.from_bytes(main[236:244], "little", signed=True) * sum(counts) > path.stat().st_size:
         raise EOFError("its size is not the one that its header gives")
     with mne_notes(path, ignored="Unsupported physical dimension"):
-        raw = mne.io.read_raw_gdf(path)
+        raw = _open_gdf(path)
     recording = from_raw(path, raw, request)
     if float(main[4:8]) < 1.9:
         units = [_text(field) for field in _fields(header, 96, 8)]

@@ -9,9 +9,8 @@ import numpy as np
 
 from tfsp_sklearn.reading.files import require_memory
 from tfsp_sklearn.reading.formats.via_mne import from_epochs, from_raw, in_lower_case, mne_notes
-from tfsp_sklearn.reading.recording import Marks, Recording, epoch_marks
+from tfsp_sklearn.reading.recording import Recording, epoch_marks
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.spoiled import REJECTED
 from tfsp_sklearn.reading.text import cell_text
 
 
@@ -40,12 +39,11 @@ def _read_epochs(path: Path, file: Path) -> Recording:
     epochs = mne.read_epochs_eeglab(file, events, {"epoch": 1})
     zero = -epochs.tmin * epochs.info["sfreq"]
     names = _events_at(zero, fields.get("event"), len(counted), len(epochs.times))
-    marks = [epoch_marks(path, "events", names, "no event at time 0")]
+    recording = from_epochs(path, epochs, [epoch_marks("events", names)])
     reject = fields.get("reject")
     if isinstance(reject, dict) and np.size(reject.get("rejmanual", ())) == len(counted):
-        rejected = 1.0 * np.flatnonzero(reject["rejmanual"])
-        marks.append(Marks(REJECTED, [REJECTED] * len(rejected), rejected, rank=1))
-    return from_epochs(path, epochs, marks)
+        recording.rejected = (1.0 * np.flatnonzero(reject["rejmanual"])).tolist()
+    return recording
 
 
 def _events_at(zero: float, events: Any, n_epochs: int, length: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""What the columns of a table are: by its header, or by the layouts of OpenBCI and BrainFlow."""
+"""What the columns of a table are, by its header or else by its shape."""
 
 import re
 from pathlib import Path
@@ -7,34 +7,26 @@ import numpy as np
 import pandas as pd
 
 from tfsp_sklearn.core.electrodes import is_site
-from tfsp_sklearn.reading.files import ReadError, warn
+from tfsp_sklearn.reading.files import ReadError
+from tfsp_sklearn.reading.guesses import names
+from tfsp_sklearn.reading.guesses.boards import board_channels
+from tfsp_sklearn.reading.guesses.channels import GLIMPSE
+from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import BOOKKEEPING, EEG, MARKER, Channel, numbered_names
 from tfsp_sklearn.reading.text import Table, as_numbers
-from tfsp_sklearn.reading.triggers import is_named_for_cues
 from tfsp_sklearn.reading.units import is_other_quantity, volts_per
 
-TIME = re.compile(
-    r"((lsl|unix|system|original|sample|eeg|device|elapsed)[ _.]?)?"
-    r"(time(?!out)|zeit|temps|tiempo)|(t|ts|sec(ond)?s?|m?s)$",
-    re.IGNORECASE,
-)
-TRIAL = re.compile(r"(trial|epoch)[ _]?(id|no|nr|num(ber)?|index)?$", re.IGNORECASE)
-_BOOKKEEPING = re.compile(
-    r"(EEG\.)?((sample|packet|package|row|frame)s?[ _]?(index|id|no|nr|num(ber)?|count(er)?)?|index"
-    r"|idx|id|n|counter|unnamed.*|subject|session|run|date.*|not used|other|interpolated"
-    r"|rawcq|event (date|duration)|)$",
-    re.IGNORECASE,
+_NO_SIGNAL = (
+    *(names.TIME, names.BOOKKEEPING_NAME),
+    *(names.TRIAL_COUNTER, names.OTHER_COUNTER, names.BUFFER_COUNTER),
 )
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|[ _/]([uµμmn]?V))", re.IGNORECASE)
 _RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bs(?:freq|rate)|\bfs\b|\btime(?=:\d+hz))"
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bs(?:freq|rate)|\bfs\b|\btime(?=:\d+hz)|\bsampling(?=:))"
     r"(?:\W*hz)?[\s\"=:;,)\]]*(?:eeg_)?(\d+(?:\.\d+|,\d+(?= ?k?hz))?) ?(k)?",
     re.IGNORECASE,
 )
-_UNIX_TIME = (1e9, 4e9)
-# BrainFlow's boards by the column of their time stamps: Muse, Ganglion, Unicorn, Cyton,
-# Ganglion with WiFi, Cyton with Daisy, FreeEEG32. Then the first EEG column, and how many follow.
-_BRAINFLOW = {6: (1, 4), 13: (1, 4), 17: (0, 8), 22: (1, 8), 23: (1, 4), 30: (1, 16), 33: (1, 32)}
+_EMOTIV_NAMES = re.compile(r"\blabels: *([^,;\t\"\n]+)")
 
 
 def stated_rate(table: Table) -> float | None:
@@ -44,7 +36,41 @@ def stated_rate(table: Table) -> float | None:
     return None
 
 
-def name_columns(path: Path, table: Table) -> dict[int, Channel]:
+def widened(path: Path, table: Table, inferences: Inferences) -> tuple[Table, dict[str, str]]:
+    """A table in long format, with a row for each value, as one with a column for each channel.
+
+    Also the type of each channel, if a column states it.
+    """
+    header = [name.lower() for name in table.header or ()]
+    if "channel" not in header or "value" not in header:
+        return table, {}
+    name, value = header.index("channel"), header.index("value")
+    groups = dict(list(table.cells.groupby(name, sort=False)))
+    first = next(iter(groups.values()))
+    own = {"channel", "value", "ch_type"}
+    # pandas' index numbers the rows, and so differs between the channels.
+    shared = [i for i, each in enumerate(header) if each not in own and (i or each)]
+    columns = [first[i].to_numpy() for i in shared]
+    for channel, rows in groups.items():
+        if not pd.DataFrame(rows[shared].to_numpy()).equals(pd.DataFrame(first[shared].to_numpy())):
+            raise ReadError(
+                f"{path} is in long format, and the rows of {channel!r} are not of the same times "
+                "as the first channel's. Save it with one column for each channel."
+            )
+        columns.append(rows[value].to_numpy())
+    inferences.add(
+        "channels", "one for each name in the column 'channel'", "as it is in long format"
+    )
+    kinds = {}
+    if "ch_type" in header:
+        kinds = {
+            str(each): str(rows[header.index("ch_type")].iloc[0]) for each, rows in groups.items()
+        }
+    headings = [(table.header or [])[i] for i in shared] + list(map(str, groups))
+    return Table(pd.DataFrame(dict(enumerate(columns))), headings, [], table.title), kinds
+
+
+def name_columns(path: Path, table: Table, inferences: Inferences) -> dict[int, Channel]:
     """A channel for each column that has a name or a value, by the column's index."""
     header, units = table.header, [""] * table.cells.shape[1]
     if header and table.above and _is_row_of_units(header):
@@ -55,10 +81,14 @@ def name_columns(path: Path, table: Table) -> dict[int, Channel]:
     filled = [
         i for i, column in table.cells.items() if pd.notna(column.iloc[0]) or column.notna().any()
     ]
+    if (title := _EMOTIV_NAMES.search(table.title)) and len(title[1].split()) == len(filled):
+        inferences.add("channels", "named in the title", "as in Emotiv's older files")
+        return dict(zip(filled, map(_emotiv_channel, title[1].split()), strict=True))
     if header is None or not table.has_names:
         if header and not header[0]:  # pandas saved its index
             filled = filled[1:]
-        channels = _old_openbci(table, filled) if is_openbci else _brainflow(path, table, filled)
+        glimpse = [as_numbers(table.cells[index][:GLIMPSE]) for index in filled]
+        channels = board_channels(glimpse, table.title, inferences)
         channels = channels or [Channel(name) for name in numbered_names(len(filled))]
         return dict(zip(filled, channels, strict=True))
     header = [header[0].lstrip("#% "), *header[1:]]
@@ -96,50 +126,13 @@ def _channel(name: str, unit: str) -> Channel:
             name, unit = match[1], stated
     if name.upper().startswith("RAW_") and is_site(name[4:]):  # Muse
         name = name[4:]
-    if TIME.match(name) or TRIAL.match(name) or _BOOKKEEPING.match(name):
+    if any(usual.match(name) for usual in _NO_SIGNAL):
         return Channel(name or "index", unit, BOOKKEEPING)
-    return Channel(name, unit, MARKER if is_named_for_cues(name) else None)
+    return Channel(name, unit, MARKER if names.is_named_for_cues(name) else None)
 
 
-def _exg(count: int) -> list[Channel]:
-    return [Channel(f"EXG Channel {number}", "uV", EEG) for number in range(count)]
-
-
-def _aux(count: int) -> list[Channel]:
-    return [Channel(f"Aux {number + 1}", kind="aux") for number in range(count)]
-
-
-def _old_openbci(table: Table, filled: list[int]) -> list[Channel]:
-    """Before version 5: a counter, the EEG, a few other inputs, and up to two time stamps."""
-    last = [as_numbers(table.cells[index][:1])[0] for index in filled[-2:]]
-    n_stamps = sum(not value < _UNIX_TIME[0] for value in last)
-    room = len(filled) - 1 - n_stamps
-    stated = re.search(r"number of channels\W*(\d+)", table.title, re.IGNORECASE)
-    count = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n <= max(room, 0))
-    if not 0 < count <= room:
-        raise ValueError(
-            f"it has {len(filled)} columns, too few for the channels of an OpenBCI board"
-        )
-    stamps = [Channel(name, kind=BOOKKEEPING) for name in ("Clock", "Timestamp")[2 - n_stamps :]]
-    return [Channel("Sample Index", kind=BOOKKEEPING), *_exg(count), *_aux(room - count), *stamps]
-
-
-def _brainflow(path: Path, table: Table, filled: list[int]) -> list[Channel] | None:
-    """BrainFlow ends each row with a Unix time and, since version 4, a marker."""
-    first_row = [as_numbers(table.cells[index][:1])[0] for index in filled]
-    stamps = [i for i, value in enumerate(first_row) if _UNIX_TIME[0] < value < _UNIX_TIME[1]]
-    if not stamps or (stamp := stamps[-1]) < max(2, len(filled) - 2):
-        return None
-    if stamp in _BRAINFLOW:
-        first, count = _BRAINFLOW[stamp]
-        signals = [*_exg(count), *_aux(stamp - first - count)]
-    else:
-        first, signals = 1, [Channel(name, "uV") for name in numbered_names(stamp - 1)]
-        warn(
-            f"{path} looks like BrainFlow's file of an unknown board, so other sensors may pass "
-            "for EEG. Choose the EEG with channels (--channels)."
-        )
-    ends = [Channel("Timestamp", kind=BOOKKEEPING), Channel("Marker Channel", kind=MARKER)]
-    return (
-        [Channel("Sample Index", kind=BOOKKEEPING)][:first] + signals + ends[: len(filled) - stamp]
-    )
+def _emotiv_channel(name: str) -> Channel:
+    """Beside the electrodes come contact qualities, motion, and the second of the time stamp."""
+    if names.MARKER_NAME.match(name):
+        return Channel(name, kind=MARKER)
+    return Channel(name, kind=None if is_site(name) and "_" not in name else "aux")

@@ -1,7 +1,8 @@
 """CSV, TSV and TXT: one row for each sample, one column for each channel."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -10,67 +11,53 @@ import pandas as pd
 
 from tfsp_sklearn.core.electrodes import is_site
 from tfsp_sklearn.reading.files import ReadError
-from tfsp_sklearn.reading.formats.table_columns import TIME, TRIAL, name_columns, stated_rate
-from tfsp_sklearn.reading.formats.table_times import rate_and_gaps
+from tfsp_sklearn.reading.formats.table_columns import name_columns, stated_rate, widened
+from tfsp_sklearn.reading.formats.table_cues import column_marks, samples_at
+from tfsp_sklearn.reading.guesses.channels import (
+    counts_slowly,
+    kind_by_content,
+    note_unnamed_signals,
+    ticks,
+)
+from tfsp_sklearn.reading.guesses.clock import Timing, read_timing
+from tfsp_sklearn.reading.guesses.names import MARKER_NAME, ORIGINS, TIME, TRIAL_COUNTER
+from tfsp_sklearn.reading.guesses.trials import Counter, by_trials_clock, counter_of
+from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import (
     BOOKKEEPING,
-    DOUBTFUL,
     EEG,
     MARKER,
-    ORIGINS,
     Channel,
-    Marks,
     Recording,
     Window,
+    as_epochs,
+    epoch_marks,
     in_memory,
 )
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.text import as_numbers, cell_text, read_samples_table
-from tfsp_sklearn.reading.triggers import MARKER_NAME, code_marks
 
-_HELD = 8  # rows; a label lasts at least this long, and a pulse does not
 _MOST_COLUMNS = 1024
+Columns = dict[int, Channel]
+Rows = np.ndarray | slice
 
 
 def read_table(path: Path, request: Request) -> Recording:
-    table = read_samples_table(path)
+    inferences = Inferences()
+    table, kinds = widened(path, read_samples_table(path, inferences), inferences)
     cells = table.cells
     if cells.shape[1] > max(len(cells), _MOST_COLUMNS):
         raise ReadError(
             f"{path} has {len(cells)} rows and {cells.shape[1]} columns. Save it transposed, with "
             "one row for each sample."
         )
-    columns = name_columns(path, table)
+    columns = name_columns(path, table, inferences)
     numbers = {index: _numbers(cells[index], channel) for index, channel in columns.items()}
-    for index, channel in columns.items():
-        if channel.name.casefold() == (request.marker or "").casefold():
-            channel.kind = MARKER
-        elif channel.kind is None and not is_site(channel.name):
-            channel.kind = _kind_by_content(numbers[index], named=table.has_names)
-    signals = [index for index, channel in columns.items() if channel.kind in (None, EEG)]
-    is_sample = np.zeros(len(cells), dtype=bool) if signals else np.ones(len(cells), dtype=bool)
-    for index in signals:
-        is_sample |= ~np.isnan(numbers[index])
-        if is_sample.all():
-            break
+    for channel in columns.values():
+        channel.kind = kinds.get(channel.name, channel.kind)
+    _judge_by_content(columns, numbers, table.has_names, request.marker, inferences)
+    is_sample = _rows_with_samples(columns, numbers, len(cells))
     rows = slice(None) if is_sample.all() else is_sample
-    gaps = _samples_at(_lost_rows(cells, columns, is_sample), is_sample).tolist()
-
-    times = next((i for i, channel in columns.items() if TIME.match(channel.name)), None)
-    sfreq = stated_rate(table)
-    if times is not None:
-        name = f"{columns[times].name} {columns[times].unit}"
-        sfreq, jumps = rate_and_gaps(path, name, cells[times][rows], sfreq, request.sfreq)
-        gaps += jumps
-    origins = _origins(columns, cells, rows)
-    for values in origins.values():  # recordings that were pasted together
-        gaps += (np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()
-    trials = next((numbers[i] for i, channel in columns.items() if TRIAL.match(channel.name)), None)
-    marks = [
-        _marks(channel, cells[index], is_sample, trials, request)
-        for index, channel in columns.items()
-        if channel.kind == MARKER
-    ]
     indices = list(columns)
 
     def open_channels(picks: Sequence[int]) -> Window:
@@ -78,41 +65,73 @@ def read_table(path: Path, request: Request) -> Recording:
             _refuse_text(path, columns[index].name, cells[index][rows], numbers[index][rows])
         return in_memory({pick: numbers[indices[pick]][rows] for pick in picks})(picks)
 
-    channels, found = list(columns.values()), [each for each in marks if each]
-    n_times = int(is_sample.sum())
-    return Recording(path, channels, sfreq, n_times, open_channels, found, gaps, origins=origins)
+    timing = _timing(path, columns, cells, rows, stated_rate(table), request.sfreq, inferences)
+    origins = _origins(columns, cells, rows)
+    borders = [] if timing.firsts is None else list(timing.gaps)
+    for values in origins.values():  # recordings that were pasted together
+        borders += (np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()
+    lost = samples_at(_lost_rows(cells, columns, is_sample), is_sample).tolist()
+    recording = Recording(
+        path,
+        list(columns.values()),
+        timing.sfreq,
+        int(is_sample.sum()),
+        open_channels,
+        gaps=[*timing.gaps, *borders, *lost],
+        clock=timing.clock,
+        origins=origins,
+        starts=() if timing.start is None else (timing.start,),
+        inferences=inferences,
+    )
+    for index, channel in columns.items():
+        if channel.kind == MARKER:
+            counters = _counters(columns, cells, rows, timing, index)
+            wants_zero = "0" in (request.events or ())
+            marks = column_marks(
+                recording, channel.name, cells[index], is_sample, counters, borders, wants_zero
+            )
+            recording.marks += [marks] if marks else []
+    return recording if timing.firsts is None else _as_trials(recording, timing, request)
 
 
 def _numbers(column: pd.Series, channel: Channel) -> np.ndarray:
-    is_unused = channel.kind in (MARKER, BOOKKEEPING) and not TRIAL.match(channel.name)
-    if is_unused and column.dtype.kind not in "fiub":  # text is slow to convert
-        return np.broadcast_to(np.nan, len(column))
+    if channel.kind in (MARKER, BOOKKEEPING) and column.dtype.kind not in "fiub":
+        return np.broadcast_to(np.nan, len(column))  # text is slow to convert
     return as_numbers(column)
 
 
-def _kind_by_content(values: np.ndarray, named: bool) -> str | None:
-    """What a column is that its name says nothing of: cues and counters must not pass for EEG."""
-    known = values[np.isfinite(values)]
-    if len(known) <= len(values) / 2:
-        return MARKER if not named else DOUBTFUL if len(known) else "text"
-    steps = np.diff(known[:1000])
-    if len(steps) > _HELD and ((steps > 0).all() or np.mean(steps == 1) > 0.9):
-        return BOOKKEEPING
-    if np.mean(steps != 0 if len(steps) else 1) < 1 / _HELD and np.ptp(known) > 0:
-        is_held = np.mean(known[1:] != known[:-1]) < 1 / _HELD
-        if is_held and (known == known.round()).all():
-            return DOUBTFUL if named else MARKER
-    return None
+def _judge_by_content(
+    columns: Columns,
+    numbers: dict[int, np.ndarray],
+    has_names: bool,
+    marker: str | None,
+    inferences: Inferences,
+) -> None:
+    """Set the kind of each column whose name does not tell it."""
+    for index, channel in columns.items():
+        if channel.name.casefold() == (marker or "").casefold():
+            channel.kind = MARKER
+        elif channel.kind is None and not is_site(channel.name):
+            channel.kind = kind_by_content(numbers[index], has_names)
+            is_clock = channel.kind == BOOKKEEPING and ticks(numbers[index]) not in (0, 1)
+            if is_clock and not has_names and "Time" not in [c.name for c in columns.values()]:
+                channel.name = "Time"
+    if not any(topic.topic == "channels" for topic in inferences) and not has_names:
+        signals = {each.name: numbers[i] for i, each in columns.items() if each.kind is None}
+        note_unnamed_signals(signals, inferences)
 
 
-def _samples_at(rows: np.ndarray, is_sample: np.ndarray) -> np.ndarray:
-    """The sample of each of ``rows``. A row without one counts as the next."""
-    return 1.0 * (rows - np.flatnonzero(~is_sample).searchsorted(rows))
+def _rows_with_samples(columns: Columns, numbers: dict[int, np.ndarray], n_rows: int) -> np.ndarray:
+    signals = [index for index, channel in columns.items() if channel.kind in (None, EEG)]
+    is_sample = np.full(n_rows, not signals)
+    for index in signals:
+        is_sample |= ~np.isnan(numbers[index])
+        if is_sample.all():
+            break
+    return is_sample
 
 
-def _lost_rows(
-    cells: pd.DataFrame, columns: dict[int, Channel], is_sample: np.ndarray
-) -> np.ndarray:
+def _lost_rows(cells: pd.DataFrame, columns: Columns, is_sample: np.ndarray) -> np.ndarray:
     """Rows that stand for a missing sample. An empty row or a note on a row of its own does not."""
     others = np.flatnonzero(~is_sample)
     if not len(others):
@@ -123,63 +142,76 @@ def _lost_rows(
     return others[filled.any(axis=1) & ~is_note]
 
 
-def _marks(
-    channel: Channel,
-    column: pd.Series,
-    is_sample: np.ndarray,
-    trials: np.ndarray | None,
-    request: Request,
-) -> Marks | None:
-    """The cues of a column of pulses, or of one with a label on every row."""
-    kinds, levels = pd.factorize(column)
-    texts = np.array([cell_text(level) for level in levels] + [""], dtype=object)
-    texts[texts == channel.name] = ""  # the header again, where files were pasted together
-    kinds, texts = (found := pd.factorize(texts))[0][kinds], found[1]
-    rows = np.flatnonzero(is_sample | (texts != "")[kinds])
-    kinds = kinds[rows]
-    changes = np.r_[True, kinds[1:] != kinds[:-1]]
-    # Where rows without a cue are blank, a 0 was written on purpose.
-    is_zero_a_cue = "0" in texts and np.mean((texts == "")[kinds]) > 0.5
-    starts, is_idle = np.flatnonzero(changes), np.isin(texts, "" if is_zero_a_cue else ("", "0"))
-    lengths = np.diff(starts, append=len(kinds))[~is_idle[kinds[starts]]]
-    is_label = not MARKER_NAME.match(channel.name) and (
-        not len(lengths) or np.median(lengths) >= _HELD
-    )
-    zero_counts = is_label or "0" in (request.events or ())
-    codes = pd.to_numeric(pd.Series(texts).replace("", "0"), errors="coerce").to_numpy(float)
-    if not is_label and not is_zero_a_cue and not np.isnan(codes).any():
-        marks = code_marks(channel.name, codes[kinds], request.sfreq, zero_counts=zero_counts)
-        if marks:
-            marks.places = _samples_at(rows[marks.places.astype(int)], is_sample)
-        return marks
-    if is_label and trials is not None:  # two trials in a row may have one label
-        changes[1:] |= _starts_a_trial(trials[rows])
-    starts = np.flatnonzero(changes & ~(texts == "" if zero_counts else is_idle)[kinds])
-    lengths = np.flatnonzero(np.r_[changes, True])
-    lengths = lengths[lengths.searchsorted(starts) + 1] - starts
-    # OpenViBE joins the codes of one sample with colons.
-    joined = channel.name.lower() == "event id"
-    cues = [
-        (name, place, length)
-        for start, place, length in zip(
-            starts, _samples_at(rows[starts], is_sample), lengths, strict=True
+def _timing(
+    path: Path,
+    columns: Columns,
+    cells: pd.DataFrame,
+    rows: Rows,
+    stated: float | None,
+    given: float | None,
+    inferences: Inferences,
+) -> Timing:
+    for index, channel in columns.items():
+        if TIME.match(channel.name) and channel.kind == BOOKKEEPING:
+            name = f"{channel.name} {channel.unit}"
+            return read_timing(path, name, cells[index][rows], stated, given, inferences)
+    return Timing(stated or given)
+
+
+def _counters(
+    columns: Columns, cells: pd.DataFrame, rows: Rows, timing: Timing, labels: int
+) -> Iterator[Counter]:
+    """What may number the trials of the column ``labels``: other columns, and jumps in time."""
+    is_openvibe = any(re.fullmatch(r"Time:\d+Hz", channel.name) for channel in columns.values())
+    for index, channel in columns.items():
+        if index == labels or channel.kind in (None, EEG) or TIME.match(channel.name):
+            continue
+        column = cells[index][rows]
+        is_named = bool(TRIAL_COUNTER.match(channel.name))
+        values = pd.factorize(column)[0] + 1.0 if is_named else np.zeros(0)  # names number too
+        if column.dtype.kind in "fiu":
+            values = column.to_numpy(float)
+        if len(values) and (is_named or channel.kind == BOOKKEEPING or counts_slowly(values)):
+            yield counter_of(channel.name, values, is_openvibe and channel.name == "Epoch")
+    gaps = np.array(timing.gaps, dtype=int)
+    yield Counter("each jump in time", gaps, gaps)
+
+
+def _as_trials(recording: Recording, timing: Timing, request: Request) -> Recording:
+    """Where time starts anew and each segment has one cue, the segments are trials."""
+    assert timing.firsts is not None
+    edges, firsts = np.array([0, *timing.gaps, recording.n_times]), timing.firsts
+    sources = [marks for marks in recording.marks if marks.names]
+    fitting = [found for marks in sources if (found := by_trials_clock(marks, edges, firsts))]
+    if request.marker:
+        fitting = [each for each in fitting if each.source.casefold() == request.marker.casefold()]
+    if not fitting and (sources or request.annotations is not None):
+        zeros = edges[:-1] - firsts
+        is_marked = any(np.isin(zeros, marks.places).all() for marks in sources)
+        recording.inferences.add(
+            "clock",
+            f"{len(firsts)} recordings lie end to end, and time 0 is at each marker",
+            "as its time starts anew, but not once for each cue",
+            "If its own time 0 is the cue, give each trial one label on all its rows."
+            if firsts.min() < 0 and not is_marked
+            else "",
         )
-        for name in (texts[kinds[start]].split(":") if joined else [texts[kinds[start]]])
-    ]
-    spans = np.array([cue[1:] for cue in cues], dtype=float).reshape(-1, 2)
-    return Marks(channel.name, [cue[0] for cue in cues], spans[:, 0], spans[:, 1])
+        return recording
+    recording.inferences.add(
+        "clock",
+        f"its time is that of {len(firsts)} trials, with the cue at 0",
+        "as it starts anew in each",
+    )
+    if request.tmin is None and firsts.min() < 0 < (request.tmax or 0):
+        request.tmin = 0.0  # as in any other table
+    # A stimulus channel that was saved with the trials only repeats their labels.
+    labelled = [marks for marks in fitting if not MARKER_NAME.match(marks.source)] or fitting
+    marks = labelled or [epoch_marks("trials", [""] * len(firsts))]
+    origins = {name: values[edges[:-1]] for name, values in recording.origins.items()}
+    return as_epochs(replace(recording, marks=marks, origins=origins), edges, firsts)
 
 
-def _starts_a_trial(numbers: np.ndarray) -> np.ndarray:
-    """For each row but the first, whether it has a new number. A 0 between trials is none."""
-    is_new = np.abs(np.diff(numbers)) > 0
-    idle = is_new & (numbers[1:] <= 0)
-    return is_new & ~idle if idle.sum() > is_new.sum() / 3 else is_new
-
-
-def _origins(
-    columns: dict[int, Channel], cells: pd.DataFrame, rows: np.ndarray | slice
-) -> dict[str, np.ndarray]:
+def _origins(columns: Columns, cells: pd.DataFrame, rows: Rows) -> dict[str, np.ndarray]:
     """Each sample's subject, session and run, where a column states them."""
     origins = {}
     for (origin, pattern), (index, channel) in product(ORIGINS.items(), columns.items()):

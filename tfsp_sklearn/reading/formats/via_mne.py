@@ -20,6 +20,7 @@ from tfsp_sklearn.reading.recording import (
     Marks,
     Recording,
     Window,
+    epoch_marks,
     epochs_in_memory,
 )
 from tfsp_sklearn.reading.request import Request
@@ -88,7 +89,10 @@ def from_raw(path: Path, raw: mne.io.BaseRaw, request: Request) -> Recording:
         (notes.onset - raw.first_time) * sfreq,
         np.nan_to_num(notes.duration) * sfreq,
     )
-    return Recording(path, _channels(raw.info), sfreq, raw.n_times, open_channels, [marks])
+    date, start = raw.info["meas_date"], raw.first_time
+    starts = (start, date.timestamp() + start) if date else (start,)
+    channels = _channels(raw.info)
+    return Recording(path, channels, sfreq, raw.n_times, open_channels, [marks], starts=starts)
 
 
 def from_epochs(path: Path, epochs: mne.BaseEpochs, marks: list[Marks]) -> Recording:
@@ -133,11 +137,9 @@ def _read_fif_epochs(path: Path) -> Recording:
     require_memory(path, 3 * path.stat().st_size)
     epochs = mne.read_epochs(path)
     names = {code: str(name) for name, code in epochs.event_id.items()}
-    places = np.arange(len(epochs), dtype=float)
-    marks = [Marks("events", [names[code] for code in epochs.events[:, 2]], places)]
-    if epochs.metadata is not None:
-        for column, values in epochs.metadata.items():
-            marks.append(Marks(str(column), [str(value) for value in values], places, rank=None))
+    marks = [epoch_marks("events", [names[code] for code in epochs.events[:, 2]])]
+    for column, values in () if epochs.metadata is None else epochs.metadata.items():
+        marks.append(epoch_marks(str(column), [str(value) for value in values], rank=None))
     return from_epochs(path, epochs, marks)
 
 

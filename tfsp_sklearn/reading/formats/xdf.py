@@ -4,6 +4,8 @@ import gzip
 import logging
 import re
 from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,8 @@ import numpy as np
 
 from tfsp_sklearn.core.electrodes import find_channel
 from tfsp_sklearn.reading.files import ReadError, listed, require_memory, warn
-from tfsp_sklearn.reading.formats.table_times import checked_rate
+from tfsp_sklearn.reading.guesses.clock import checked_rate
+from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import (
     EEG,
     MARKER,
@@ -41,11 +44,20 @@ def read_xdf(path: Path, request: Request) -> Recording:
     stamps, nominal = stream["time_stamps"], float(_field(stream["info"], "nominal_srate") or 0)
     if len(stamps) < 2 or not np.isfinite(stamps).all() or not (clock := fit_clock(stamps)):
         raise ValueError(f"its stream {name!r} has no usable time stamps")
-    sfreq = checked_rate(path, 1 / mean_period(clock), nominal, request.sfreq)
-    found = (_marks(other, streams[other], clock, request.marker) for other in streams)
-    samples = in_memory(stream["time_series"].T)
-    marks, gaps = [each for each in found if each], clock.edges[1:-1].tolist()
-    return Recording(path, _channels(stream), sfreq, len(stamps), samples, marks, gaps)
+    inferences = Inferences()
+    sfreq = checked_rate(1 / mean_period(clock), nominal, request.sfreq, inferences)
+    return Recording(
+        path,
+        _channels(stream),
+        sfreq,
+        len(stamps),
+        in_memory(stream["time_series"].T),
+        [marks for each in streams for marks in _marks(each, streams[each], clock, request.marker)],
+        gaps=clock.edges[1:-1].tolist(),
+        clock=replace(clock, starts=clock.starts - stamps[0]),
+        starts=(float(stamps[0]),),
+        inferences=inferences,
+    )
 
 
 def _load(path: Path) -> dict[str, Stream]:
@@ -132,23 +144,37 @@ def _eeg_stream(path: Path, streams: dict[str, Stream], request: Request) -> str
     )
 
 
-def _marks(name: str, stream: Stream, clock: Clock, marker: str | None) -> Marks | None:
-    """The events of a stream of strings or codes; ``None`` for another sensor's."""
+def _marks(name: str, stream: Stream, clock: Clock, marker: str | None) -> list[Marks]:
+    """The events of a stream of strings or codes, or of each of its trigger lines."""
     stamps, values, info = stream["time_stamps"], stream["time_series"], stream["info"]
     is_marker = bool(_MARKER_TYPE.search(_field(info, "type")))
     rate = float(_field(info, "nominal_srate") or 0)
-    is_asked_for = name.casefold() == (marker or "").casefold()
+    is_asked_for = name.casefold() == re.sub(r":\d+$", "", marker or "").casefold()
     if _is_numeric(stream) and not (
         is_marker or is_asked_for or (not rate and values.shape[1] == 1)
     ):
-        return None
-    if _is_numeric(stream) and is_sampled(stamps, rate):  # a trigger line
-        if (steps := code_marks(name, values[:, 0].astype(float), rate)) is None:
-            return None
-        names, stamps = steps.names, stamps[steps.places.astype(int)]
-    else:
-        names = ["/".join(filter(None, map(cell_text, sample))) for sample in values]
-    kept = [i for i, text in enumerate(names) if text and np.isfinite(stamps[i])]
-    marks = clock.place(name, [names[i] for i in kept], stamps[kept], np.zeros(len(kept)))
-    marks.rank = 0 if is_marker else 1
-    return marks
+        return []
+
+    def placed(source: str, names: list[str], times: np.ndarray, reason: str) -> Marks:
+        kept = [i for i, text in enumerate(names) if text and np.isfinite(times[i])]
+        marks = clock.place(source, [names[i] for i in kept], times[kept], np.zeros(len(kept)))
+        return replace(marks, rank=0 if is_marker else 1, reason=reason)
+
+    if _is_numeric(stream) and is_sampled(stamps, rate):
+        found = (code_marks(name, line.astype(float), rate) for line in values.T)
+        lines = [(n, line) for n, line in enumerate(found, 1) if line and line.names]
+        return [
+            placed(
+                name if len(lines) == 1 else f"{name}:{number}",
+                line.names,
+                stamps[line.places.astype(int)],
+                f"{line.reason}, as its stamps show that it is sampled",
+            )
+            for number, line in lines
+        ]
+    names = ["/".join(filter(None, map(cell_text, sample))) for sample in values]
+    if len(names) > 1 and rate and is_sampled(stamps, rate):  # a label at every tick
+        names = [text if text != last else "" for last, text in pairwise(["", *names])]
+        return [placed(name, names, stamps, "wherever it changes, as it is sampled")]
+    reason = f"one for each sample, as its stamps show that it is not sampled at {rate:g} Hz"
+    return [placed(name, names, stamps, reason if rate else "")]
