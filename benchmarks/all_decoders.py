@@ -84,6 +84,11 @@ def subjects_by_halves() -> Iterator[Recording]:
     yield official_graz()
 
 
+def make(name: str) -> Pipeline:
+    """A named decoder; "tfsp+erds" is ``tfsp`` with ``erds=True``."""
+    return tfsp.make_decoder(name.removesuffix("+erds"), erds=name.endswith("+erds"))
+
+
 def decisions(decoder: Pipeline, X: np.ndarray, y: np.ndarray, splits: Splits) -> list[np.ndarray]:
     """Each split's test decisions. Leading steps that learn nothing run once for all splits."""
     while type(decoder[0]) in FIXED_STEPS:
@@ -96,8 +101,8 @@ def decisions(decoder: Pipeline, X: np.ndarray, y: np.ndarray, splits: Splits) -
 def check_shortcut(name: str, recording: Recording) -> None:
     """Stop if running the leading steps once gives other decisions than the whole pipeline."""
     *_, X, y, ((train, test), *_) = recording
-    (short,) = decisions(tfsp.make_decoder(name), X, y, [(train, test)])
-    whole = tfsp.make_decoder(name).fit(X[train], y[train]).decision_function(X[test])
+    (short,) = decisions(make(name), X, y, [(train, test)])
+    whole = make(name).fit(X[train], y[train]).decision_function(X[test])
     np.testing.assert_allclose(short, whole, atol=1e-6 * np.ptp(whole), err_msg=name)
 
 
@@ -105,7 +110,7 @@ def score(name: str, recording: Recording) -> dict[str, object]:
     """Means over the recording's splits; ROC-AUC only if every split tests both classes."""
     dataset, subject, X, y, splits = recording
     truths = [y[test] == np.unique(y)[1] for _, test in splits]
-    pairs = list(zip(truths, decisions(tfsp.make_decoder(name), X, y, splits), strict=True))
+    pairs = list(zip(truths, decisions(make(name), X, y, splits), strict=True))
     row = {"decoder": name, "dataset": dataset, "subject": subject}
     row["accuracy"] = np.mean([np.mean((output > 0) == truth) for truth, output in pairs])
     if all(0 < truth.mean() < 1 for truth in truths):
@@ -200,6 +205,7 @@ def compare_transforms(parallel: Parallel) -> None:
 
 def main() -> None:
     names = [name for name in tfsp.list_decoders() if name not in BETWEEN_PEOPLE]
+    names += [f"{name}+erds" for name in tfsp.list_decoders(erds=True)]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=-1, help="processes (default: one a core)")
     parser.add_argument("--decoders", nargs="+", choices=names, default=names, metavar="NAME")

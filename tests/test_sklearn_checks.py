@@ -24,6 +24,8 @@ ESTIMATORS = [
     tfsp.BionicScalogram(**FAST_WAVE),
     tfsp.GaborSpectrum(causal=True, **FAST_WAVE),
     tfsp.HHTSpectrum(**FAST_WAVE),
+    tfsp.ERDS(unit="dB", contrast=True, standardize=True),
+    tfsp.ERDS(causal=True),
     tfsp.DegreeOfImagery(band=None, channels=(0, 1), sfreq=10.0),
     tfsp.LPCFeatures(order=1),
     tfsp.BandPowerFeatures(log=True, sfreq=8.0),
@@ -56,7 +58,7 @@ def expected_failures(estimator):
     return {}
 
 
-@pytest.mark.filterwarnings("ignore:EarlyDecision is never sure")
+@pytest.mark.filterwarnings("ignore:EarlyDecision is never sure", "ignore:ERDS has one trial")
 @parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_sklearn_check(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # else the array API check skips

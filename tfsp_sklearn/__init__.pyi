@@ -51,6 +51,7 @@ from .preprocessing.repair.step import ArtefactRepair
 from .timefreq.bionic import BionicScalogram
 from .timefreq.constant_q import ConstantQEnvelopes
 from .timefreq.decomposition import emd
+from .timefreq.erds import ERDS
 from .timefreq.gaussian import GaborSpectrum, MorletScalogram
 from .timefreq.hilbert_huang import HHTSpectrum
 from .workflow.inspection import inspect_recordings
@@ -63,6 +64,7 @@ from .workflow.training import train_decoder
 __version__: str
 
 __all__ = [
+    "ERDS",
     "Aligner",
     "ArbitratedClassifier",
     "ArtefactRepair",

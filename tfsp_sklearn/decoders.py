@@ -26,6 +26,7 @@ from tfsp_sklearn.preprocessing.laplacian import SurfaceLaplacian
 from tfsp_sklearn.preprocessing.repair.step import ArtefactRepair
 from tfsp_sklearn.timefreq.bionic import BionicScalogram
 from tfsp_sklearn.timefreq.constant_q import CONSTANT_Q_FREQS, ConstantQEnvelopes
+from tfsp_sklearn.timefreq.erds import ERDS
 from tfsp_sklearn.timefreq.gaussian import GaborSpectrum, MorletScalogram
 from tfsp_sklearn.timefreq.hilbert_huang import HHTSpectrum
 
@@ -128,12 +129,33 @@ _DECODERS: dict[str, Callable[[], Steps]] = {
 }
 
 
-def list_decoders(causal: bool = False) -> list[str]:
-    """The names that ``make_decoder`` takes; with ``causal=True``, those that can run causally."""
+#: The decoders on maps that gain by ERD/ERS. The degree of imagery is a contrast already.
+_GAIN_BY_ERDS = (
+    *("tfsp", "tfsp-pruned", "band-integral", "tfsp-arbitrated"),
+    *("vote-bpf", "vote-cwt", "vote-bwt", "vote-weighted"),
+)
+
+
+def _erds() -> ERDS:
+    # benchmarks/erds_setting.py chose this. With no baseline it also runs on a stream without cues.
+    return ERDS(
+        None, unit="dB", smoothing=1.0, scalp_smoothing=0.04, contrast=True, standardize=True
+    )
+
+
+def list_decoders(causal: bool = False, erds: bool = False) -> list[str]:
+    """The names that ``make_decoder`` takes.
+
+    Parameters
+    ----------
+    causal, erds : bool, default=False
+        List only the decoders that take ``causal=True``, or ``erds=True``.
+    """
     return [
         name
         for name, steps in _DECODERS.items()
-        if not causal or all(has_stream(step) for _, step in steps())
+        if (not erds or name in _GAIN_BY_ERDS)
+        and (not causal or all(has_stream(step) for _, step in steps()))
     ]
 
 
@@ -145,6 +167,7 @@ def make_decoder(
     tmin: float | None = None,
     causal: bool = False,
     repair: bool = False,
+    erds: bool = False,
 ) -> Decoder:
     """Build a named decoder as an unfitted `Decoder`, which is a ``Pipeline``.
 
@@ -159,6 +182,10 @@ def make_decoder(
         Use no sample later than each output, so that the decoder can run on a stream.
     repair : bool, default=False
         Start with ``ArtefactRepair``, which rebuilds faulty channels and removes bursts.
+    erds : bool, default=False
+        Give the classifier event-related desynchronisation in place of amplitudes, through
+        ``ERDS``. The templates and votes gain by it, most of all on untrained people; without it
+        they are as the papers have them. ``list_decoders(erds=True)`` names those that take it.
 
     Returns
     -------
@@ -177,7 +204,14 @@ def make_decoder(
             f"{name!r} needs whole trials and has no causal form. These have one: "
             f"{', '.join(list_decoders(causal=True))}."
         )
+    if erds and name not in _GAIN_BY_ERDS:
+        raise ValueError(
+            f"{name!r} has no map, or does not gain by erds=True. These do: "
+            f"{', '.join(_GAIN_BY_ERDS)}."
+        )
     steps = _DECODERS[name]()
+    if erds:
+        steps.insert(-1, ("erds", _erds()))
     if repair:
         steps.insert(0, ("repair", ArtefactRepair()))
     # The first step is told too, so that it works when it is taken out of the decoder.
