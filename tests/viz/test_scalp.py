@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import as_epochs
 from tests.viz.drawn import assert_on_scalp, sites, ticks
-from tfsp_sklearn import TFSPFusionClassifier, make_decoder, viz
+from tfsp_sklearn import AssumptionWarning, TFSPFusionClassifier, make_decoder, viz
 from tfsp_sklearn.core.electrodes import template_montage
 
 
@@ -58,7 +58,8 @@ def test_channels_with_no_place_of_their_own_are_named_below(fit):
 
 def test_without_positions_the_values_are_bars(fit):
     _, X, y = fit("fusion")
-    ax, shares = scalp(np.asarray(X), y, sfreq=X.sfreq)
+    with pytest.warns(AssumptionWarning):
+        ax, shares = scalp(np.asarray(X), y, sfreq=X.sfreq)
     np.testing.assert_allclose([bar.get_height() for bar in ax.patches], shares)
     assert ticks(ax.xaxis) == [f"ch {index}" for index in range(9)]
 

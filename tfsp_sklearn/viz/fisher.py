@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from tfsp_sklearn.features.fisher import FisherProjector
 from tfsp_sklearn.viz.canvas import GUIDE, LEGEND_ABOVE, colour, marker, one_axes
 from tfsp_sklearn.viz.reading import class_groups, step_and_input
-from tfsp_sklearn.viz.text import add_legend, named, plain_text
+from tfsp_sklearn.viz.text import add_legend, caption, named, plain_text
 
 _ROW_HEIGHT = 0.8  # of the distance between directions
 
@@ -33,7 +33,7 @@ def plot_fisher(decoder: Any, X: Any, y: Any, *, ax: Axes | None = None) -> Axes
     directions = [1] if len(classes) == 2 else list(range(len(classes)))
     rows = np.arange(len(directions))
 
-    ax = one_axes(ax, (6.5, 1.8 + 0.9 * len(rows)))
+    ax = one_axes(ax, (6.5, 2.2 + 0.9 * len(rows)))
     for place, (code, name, trials) in enumerate(groups):
         within = (np.arange(len(trials)) + 0.5) / len(trials)
         offsets = _ROW_HEIGHT * ((place + 0.1 + 0.8 * within) / len(groups) - 0.5)
@@ -56,4 +56,5 @@ def plot_fisher(decoder: Any, X: Any, y: Any, *, ax: Axes | None = None) -> Axes
     ax.set(xlabel="Fisher projection (no unit)", ylim=(len(rows) - 0.5, -0.5))
     if y is not None:
         add_legend(ax, **LEGEND_ABOVE, ncols=len(groups))
+    caption(ax, "Show held-out trials: those of training separate even if they are noise.")
     return ax

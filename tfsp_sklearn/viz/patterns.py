@@ -13,7 +13,7 @@ from tfsp_sklearn.features.band_power import BandPowerFeatures
 from tfsp_sklearn.online.chain import check_classifies, fitted_steps
 from tfsp_sklearn.viz.canvas import DIVERGING, axes_grid
 from tfsp_sklearn.viz.scalp import draw_scalps
-from tfsp_sklearn.viz.text import plain_text
+from tfsp_sklearn.viz.text import caption, plain_text
 
 _BANDS = ((8.0, 13.0), (13.0, 30.0))
 _FEWEST_TO_AVERAGE = 8  # channels whose mean makes a fair reference
@@ -24,7 +24,8 @@ def plot_patterns(decoder: Any, X: Any, *, ax: Any = None) -> np.ndarray:
     """How each channel's mu and beta power goes with the decoder's output for a class.
 
     Blue is less power when the decoder leans to that class. Unlike a weight, which may serve only
-    to cancel noise, a correlation shows where the activity is. Two classes have one row.
+    to cancel noise, a correlation shows what the decoder responds to. It uses no labels, so it is
+    no evidence that the classes differ there: ``relevance`` tests that. Two classes have one row.
 
     Parameters
     ----------
@@ -49,10 +50,14 @@ def plot_patterns(decoder: Any, X: Any, *, ax: Any = None) -> np.ndarray:
     patterns = (output.T @ power).reshape(-1, data.shape[1], len(_BANDS)).swapaxes(1, 2)
 
     classes = steps[-1].classes_[-len(patterns) :]
-    axes = axes_grid(ax, patterns.shape[:2], (7.0, 0.3 + 2.9 * len(patterns)))
+    axes = axes_grid(ax, patterns.shape[:2], (7.0, 0.8 + 2.9 * len(patterns)))
     norm = CenteredNorm(halfrange=np.abs(patterns).max() or 1)
     label = "Correlation of log power\nwith the output (r)"
     draw_scalps(axes.ravel(), np.concatenate(patterns), coords, label, norm, DIVERGING)
     for (row, column), each in np.ndenumerate(axes):
         each.set_title("{}, {:g} to {:g} Hz".format(classes[row], *_BANDS[column]))
+    caption(
+        axes[-1, 0],
+        "What the decoder responds to, which includes any prior: it shows a pattern even in noise.",
+    )
     return axes

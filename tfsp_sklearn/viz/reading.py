@@ -1,9 +1,11 @@
-"""What a plot needs from a fitted decoder and from labels."""
+"""What a plot needs from a fitted decoder, from trials and from labels."""
 
 from typing import Any
 
 import numpy as np
 
+from tfsp_sklearn.core.inputs import check_finite, merge_coords, stated_coords, unwrap
+from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.targets import codes_among, read_labels
 from tfsp_sklearn.online.chain import fitted_steps
 
@@ -41,6 +43,23 @@ def step_and_input(decoder: Any, X: Any, kind: type, *, example: str) -> tuple[A
     return step, X
 
 
+def read_signals(X: Any, sfreq: Any, ch_names: Any, tmin: Any) -> LabelledArray:
+    """Trials (trial, channel, time) of a known rate, for a plot that has no decoder to ask."""
+    data, found = unwrap(X)
+    coords = merge_coords(found, stated_coords(sfreq, ch_names, tmin, None), X)
+    data = data[None] if data.ndim == 2 else data
+    n_channels = len(coords.ch_names) if coords.ch_names else data.shape[1]
+    if data.ndim != 3 or n_channels != data.shape[1]:
+        raise ValueError(
+            f"X must be signals (trial, channel, time) with {n_channels} channel(s), but its "
+            f"shape is {data.shape}."
+        )
+    if coords.sfreq is None:
+        raise ValueError("A bare array has no sampling rate. Pass sfreq=, or pass Epochs.")
+    check_finite(data, coords.ch_names)
+    return LabelledArray(data, coords)
+
+
 def class_groups(decoder: Any, y: Any, n_trials: int) -> list[tuple[int, str, np.ndarray]]:
     """Index, name and trials of each class in ``y``; for ``None``, of one group with no name.
 
@@ -51,6 +70,7 @@ def class_groups(decoder: Any, y: Any, n_trials: int) -> list[tuple[int, str, np
     labels = read_labels(np.atleast_1d(y))
     if len(labels) != n_trials:
         raise ValueError(f"There are {n_trials} trials but {len(labels)} labels. Give one each.")
-    classes = getattr(fitted_steps(decoder)[-1], "classes_", np.unique(labels))
+    last = None if decoder is None else fitted_steps(decoder)[-1]
+    classes = getattr(last, "classes_", np.unique(labels))
     codes = codes_among(labels, classes)
     return [(code, str(classes[code]), np.flatnonzero(codes == code)) for code in np.unique(codes)]

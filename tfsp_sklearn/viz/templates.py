@@ -14,6 +14,8 @@ from tfsp_sklearn.core.arithmetic import bin_edges, divide_or_zero
 from tfsp_sklearn.core.bands import bands_within
 from tfsp_sklearn.core.electrodes import channel_indices, electrode
 from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.online.chain import fitted_steps
+from tfsp_sklearn.timefreq.erds import ERDS
 from tfsp_sklearn.viz.canvas import (
     AMPLITUDE,
     DIVERGING,
@@ -28,9 +30,10 @@ from tfsp_sklearn.viz.canvas import (
 )
 from tfsp_sklearn.viz.reading import find_step
 from tfsp_sklearn.viz.scalp import draw_scalps
-from tfsp_sklearn.viz.text import plain_text
+from tfsp_sklearn.viz.text import caption, plain_text
 
 _WEIGHING = (TFSPTemplateClassifier, ArbitratedClassifier)
+_UNTESTED = "Fitted to the training trials, and not tested: noise gives a pattern too."
 _LABEL_POINTS = 400  # the height that the channels' names share
 
 
@@ -54,14 +57,18 @@ def plot_templates(
     if not (picks := channel_indices(wanted, coords, len(names))):
         raise ValueError("channels is empty. Name one or more, or leave it out.")
     shown = templates[:, picks]
-    axes = axes_grid(ax, shown.shape[:2], (1.4 + 2.8 * len(picks), 0.5 + 1.9 * len(classes)))
-    norm = from_zero(shown)
+    axes = axes_grid(ax, shown.shape[:2], (1.4 + 2.8 * len(picks), 0.9 + 1.9 * len(classes)))
+    unit = _erds_unit(decoder)
+    colours = {"norm": from_zero(shown), "cmap": SEQUENTIAL}
+    if unit:
+        colours = {"norm": CenteredNorm(halfrange=np.abs(shown).max() or 1), "cmap": DIVERGING}
     for (row, column), each in np.ndenumerate(axes):
-        image = draw_map(each, shown[row, column], times, coords.freqs, norm=norm, cmap=SEQUENTIAL)
+        image = draw_map(each, shown[row, column], times, coords.freqs, **colours)
         each.set_title(f"{classes[row]}, at {names[picks[column]]}")
         if ax is None:
             each.label_outer()
-    add_colourbar(image, axes, AMPLITUDE)
+    add_colourbar(image, axes, f"ERD/ERS ({unit})" if unit else AMPLITUDE)
+    caption(axes[-1, 0], _UNTESTED)
     return axes
 
 
@@ -82,13 +89,17 @@ def plot_template_scalps(
     """
     classes, templates, coords, _ = _templates(decoder)
     levels = templates[:, :, bands_within(band, coords, templates.shape[2])].mean(axis=(2, 3))
-    change = 100 * divide_or_zero(levels - levels.mean(axis=0), levels.mean(axis=0))
-    axes = axes_grid(ax, classes.shape, (1.2 + 2.8 * len(classes), 3.2))
+    change, unit = levels - levels.mean(axis=0), _erds_unit(decoder)
+    if not unit:
+        change = 100 * divide_or_zero(change, levels.mean(axis=0))
+    axes = axes_grid(ax, classes.shape, (1.2 + 2.8 * len(classes), 3.6))
     norm = CenteredNorm(halfrange=np.abs(change).max() or 1)
-    label = f"Amplitude{_in_band(band)},\nfrom the classes' mean (%)"
+    quantity = "ERD/ERS" if unit else "Amplitude"
+    label = f"{quantity}{_in_band(band)},\nfrom the classes' mean ({unit or '%'})"
     draw_scalps(axes, change, coords, label, norm, DIVERGING)
     for each, name in zip(axes, classes, strict=True):
         each.set_title(str(name))
+    caption(axes[0], _UNTESTED)
     return axes
 
 
@@ -104,7 +115,7 @@ def plot_weights(decoder: Any, *, ax: Axes | None = None) -> Axes:
     weights, coords = _weights(decoder)
     rows, columns = (np.arange(length) for length in weights.shape)
     size = min(9.0, _LABEL_POINTS / len(rows))
-    ax = one_axes(ax, (5.5, min(6.5, 2.2 + 0.13 * len(rows))))
+    ax = one_axes(ax, (5.5, min(7.0, 2.6 + 0.13 * len(rows))))
     image = ax.pcolormesh(
         bin_edges(columns),
         bin_edges(rows),
@@ -131,6 +142,7 @@ def plot_weights(decoder: Any, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=FREQUENCY if coords.freqs else "Band (index)", ylabel="Channel")
     ax.yaxis.set_inverted(True)
     add_colourbar(image, ax, "Weight" if weights.all() else "Weight (crossed: dropped)")
+    caption(ax, _UNTESTED)
     return ax
 
 
@@ -149,10 +161,11 @@ def plot_weight_scalp(
     """
     weights, coords = _weights(decoder)
     means = weights[:, bands_within(band, coords, weights.shape[1])].mean(axis=1)
-    axes = axes_grid(ax, (1,), (4.2, 3.2))
+    axes = axes_grid(ax, (1,), (4.4, 3.6))
     label = f"Mean weight{_in_band(band)}"
     norm = CenteredNorm(1, np.abs(means - 1).max() or 1)
     draw_scalps(axes, means[None], coords, label, norm, DIVERGING)
+    caption(axes[0], _UNTESTED)
     return axes[0]
 
 
@@ -162,6 +175,14 @@ def _templates(decoder: Any) -> tuple[np.ndarray, np.ndarray, Coords, np.ndarray
     templates = getattr(step, "template_", step).templates_
     times = getattr(step, "cell_times_", step.coords_.times(templates.shape[-1]))
     return step.classes_, templates, step.coords_, times
+
+
+def _erds_unit(decoder: Any) -> str | None:
+    """The unit of the templates if they are changes of power, and not amplitudes."""
+    for step in fitted_steps(decoder):
+        if isinstance(step, ERDS):
+            return "z" if step.standardize else {"percent": "%"}.get(step.unit, step.unit)
+    return None
 
 
 def _weights(decoder: Any) -> tuple[np.ndarray, Coords]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from textwrap import fill
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -35,6 +36,22 @@ def plain_text(plot: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Draw
 def _texts(axes: Any) -> dict[Text, str]:
     listed = [ax for ax in np.asarray(axes, dtype=object).flat if isinstance(ax, Axes)]
     return {text: text.get_text() for ax in listed for text in ax.findobj(Text)}
+
+
+def caption(ax: Axes, words: str) -> None:
+    """Say under a plot what must be known to read it, so that this travels with the picture."""
+    ax.annotate(
+        fill(words, 46),
+        (0.5, 0),
+        (0, -4),
+        xycoords=(ax.transAxes, ax.xaxis.label if ax.get_xlabel() else ax.transAxes),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize="small",
+        style="italic",
+        annotation_clip=False,
+    )
 
 
 def named(label: str | None) -> dict[str, Any]:

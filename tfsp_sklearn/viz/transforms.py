@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from tfsp_sklearn.core.electrodes import channel_indices, pick_channels
-from tfsp_sklearn.core.inputs import check_finite, merge_coords, stated_coords, unwrap
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_integer
 from tfsp_sklearn.timefreq.bionic import BionicScalogram
@@ -24,6 +23,7 @@ from tfsp_sklearn.viz.canvas import (
     draw_map,
     from_zero,
 )
+from tfsp_sklearn.viz.reading import read_signals
 from tfsp_sklearn.viz.text import plain_text
 
 _TRANSFORMS = {
@@ -65,20 +65,10 @@ def plot_transforms(
     ax : array of Axes of shape (2, 3), optional
         Any six will do.
     """
-    data, found = unwrap(X)
-    coords = merge_coords(found, stated_coords(sfreq, ch_names, tmin, None), X)
-    data = data[None] if data.ndim == 2 else data
-    names = channel_names(coords, data.shape[1])
-    if data.ndim != 3 or len(names) != data.shape[1]:
-        raise ValueError(
-            f"X must be signals (trial, channel, time) with {len(names)} channel(s), but its "
-            f"shape is {data.shape}."
-        )
-    if (times := coords.times(data.shape[-1])) is None:
-        raise ValueError("A bare array has no sampling rate. Pass sfreq=, or pass Epochs.")
+    data = read_signals(X, sfreq, ch_names, tmin)
+    coords, names = data.coords, channel_names(data.coords, data.shape[1])
     if check_integer("trial", trial, at_least=0) >= len(data):
         raise ValueError(f"trial={trial} is out of range for {len(data)} trial(s).")
-    check_finite(data, coords.ch_names)
     (pick,) = channel_indices([channel], coords, len(names))
     signal = LabelledArray(data[trial, pick][None, None], pick_channels(coords, [pick]))
     maps: list[Any] = [
@@ -87,7 +77,7 @@ def plot_transforms(
 
     axes = axes_grid(ax, (2, 3), (10, 4.8))
     first, *others = axes.flat
-    first.plot(times, signal[0, 0], color=colour(0), linewidth=0.6)
+    first.plot(data.times, signal[0, 0], color=colour(0), linewidth=0.6)
     first.set(title=f"Trial {trial}, at {names[pick]}", xlabel=TIME, ylabel=AMPLITUDE, xmargin=0)
     first.ticklabel_format(axis="y", scilimits=(-2, 4))
     norm = from_zero(np.array(maps))

@@ -8,7 +8,7 @@ from matplotlib.colors import CenteredNorm
 from tfsp_sklearn.classifiers.voting import TFSPVotingClassifier
 from tfsp_sklearn.viz.canvas import DIVERGING, add_colourbar, draw_map, one_axes
 from tfsp_sklearn.viz.reading import find_step
-from tfsp_sklearn.viz.text import plain_text
+from tfsp_sklearn.viz.text import caption, plain_text
 
 
 @plain_text
@@ -23,7 +23,7 @@ def plot_cell_accuracy(decoder: Any, *, ax: Axes | None = None) -> Axes:
     step = find_step(decoder, TFSPVotingClassifier, example="vote-bpf")
     accuracy, chance = step.cell_accuracy_, 1 / len(step.classes_)
     reach = abs(accuracy - chance).max() or chance
-    ax = one_axes(ax)
+    ax = one_axes(ax, (5.5, 3.8))
     image = draw_map(
         ax,
         accuracy,
@@ -35,4 +35,5 @@ def plot_cell_accuracy(decoder: Any, *, ax: Axes | None = None) -> Axes:
     bar = add_colourbar(image, ax, "Training accuracy (share of trials)")
     # The bar stops short of values that no cell has, which with many classes would be negative.
     bar.ax.set_ylim(min(accuracy.min(), chance), chance + reach)
+    caption(ax, "On the training trials, where even noise scores above chance.")
     return ax
