@@ -82,6 +82,11 @@ class ArbitratedClassifier(TrialClassifier):
         For each verdict of method I: what II's lead must exceed, what the correlation with the
         verdict's template must stay under, and what that with the other must exceed.
         ``(inf, -inf, inf)`` means never.
+
+    Notes
+    -----
+    Of up to 12 cuts for each threshold, those win that correct the most errors less those they
+    make, and then those that overturn the fewest trials. Without a gain, nothing is overturned.
     """
 
     _learns_unit = True

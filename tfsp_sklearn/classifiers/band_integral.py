@@ -78,6 +78,11 @@ class BandIntegralClassifier(TrialClassifier):
         The threshold, in the map's unit.
     scale_ : float
         Root mean square of the training differences, which is the decision's unit.
+
+    Notes
+    -----
+    Steadiness is the mean of the difference, signed by class, over its root mean square, with both
+    classes weighing the same. For each pair, bands are ranked alone and the best few are summed.
     """
 
     _learns_unit = True

@@ -61,6 +61,12 @@ class DOIClassifier(TrialClassifier):
         for the linear one.
     support_vectors_, dual_coef_, intercept_ : ndarray
         The SVM, of shapes (vector, step), (vector, machine) and (machine,).
+
+    Notes
+    -----
+    70 % is the paper's own ratio of 0.5 to 0.71 bit. C runs from 0.01 to 100 and gamma from 0.1 to
+    10, by factors of ten; of equals the smoothest wins. The last step of a ``decision_course`` is
+    not ``decision_function``, which reads the learned interval.
     """
 
     _axes = SERIES

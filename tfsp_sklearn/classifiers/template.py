@@ -116,6 +116,19 @@ class TFSPTemplateClassifier(TrialClassifier):
         With ``"pruning"``: the correlation of each envelope's two least alike templates.
     pruning_scores_ : ndarray of shape (180,)
         When C0 is learned: the left-out trials that are right at C0 = cos 0, 1, ..., 179 degrees.
+
+    Notes
+    -----
+    The weights count trials. With a few dozen they stay near 1; with several hundred, try a lower
+    ``reward``. Verdicts lean towards the class with more trials, whose template is less noisy. A
+    constant pattern correlates at 0, and a tie goes to the first class.
+
+    Pruning compares shapes, so it may drop an envelope that differs only in level. C0 is chosen
+    with each trial left out of the templates and their similarities alike, among the values that
+    keep two envelopes or more.
+
+    After ``partial_fit`` the templates are those of one fit on all trials, and none fades. The
+    weights can differ, since old trials are not screened again.
     """
 
     def __init__(

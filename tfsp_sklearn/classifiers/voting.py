@@ -88,6 +88,15 @@ class TFSPVotingClassifier(TrialClassifier):
         The class means.
     estimators_ : list of list of classifier
         With ``estimator``: the fitted clones by frequency and cell.
+
+    Notes
+    -----
+    Choose the Euclidean distance if the classes differ in overall amplitude, as rest and movement
+    may. Train on classes of equal size: cells without an effect lean towards the larger. If no cell
+    is above chance all weigh 1, and a drawn vote goes to the first class.
+
+    On a stream a cell votes once its last step has come, so the decision grows from 0. A sliding
+    stream asks every cell at every step, which is slow with an ``estimator``.
     """
 
     _learns_unit = True

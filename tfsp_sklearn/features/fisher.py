@@ -131,6 +131,11 @@ class FisherProjector(
     coords_ : Coords
         The labels of the training maps, to which later ones are held.
 
+    Notes
+    -----
+    Features are standardised within classes. The likelihood that chooses the shrinkage is trimmed
+    by a tenth at each end, against artefacts.
+
     Examples
     --------
     >>> fisher = FisherProjector().fit([[0], [2], [4], [6]], ["left", "left", "right", "right"])

@@ -73,6 +73,12 @@ class DegreeOfImagery(TrialTransformer):
         Each fold's best window and its peak information in bits; empty if ``window`` was given.
     channels_, bands_ : list of int
         Indices of the two channels and of the summed frequencies.
+
+    Notes
+    -----
+    The maximum in equation 6 is that of the two energies at each time, and the DOI is 0 where both
+    are 0. Candidate windows are 0.2 s apart, and of equals the shortest wins. A fold is scored on
+    its training part, since a few held-out trials would give mostly noise.
     """
 
     _axes = MAPS
