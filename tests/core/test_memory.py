@@ -60,11 +60,11 @@ def test_a_small_result_does_not_ask_the_system(monkeypatch):
     assert memory.allocate((32, 3, 250), "").shape == (32, 3, 250)
 
 
-def test_working_copies_count(monkeypatch):
+def test_the_type_counts(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 3 * 10**7)
-    assert memory.allocate((2500, 1000), "").nbytes == 2 * 10**7
+    assert memory.allocate((5000, 1000), "", dtype="f4").nbytes == 2 * 10**7
     with pytest.raises(ValueError, match=r"40\.0 MB"):
-        memory.allocate((2500, 1000), "", copies=2)
+        memory.allocate((5000, 1000), "")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")

@@ -19,14 +19,9 @@ _LAYOUTS = {
 }
 
 
-def allocate(
-    shape: tuple[int, ...], cure: str, *, copies: int = 1, dtype: type = float
-) -> np.ndarray:
-    """An empty array, or an error that gives ``cure`` if it would not fit in memory.
-
-    ``copies`` is the caller's peak need, in arrays of this size.
-    """
-    needed = np.dtype(dtype).itemsize * copies * math.prod(shape)
+def allocate(shape: tuple[int, ...], cure: str, *, dtype: type = float) -> np.ndarray:
+    """An empty array, or an error that gives ``cure`` if it would not fit in memory."""
+    needed = np.dtype(dtype).itemsize * math.prod(shape)
     if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
         raise ValueError(
             f"A result of shape {shape} needs {_size(needed)} of memory, and "

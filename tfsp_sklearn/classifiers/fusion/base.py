@@ -23,6 +23,7 @@ from tfsp_sklearn.classifiers.fusion.views import view_logits
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
+from tfsp_sklearn.core.memory import allocate
 from tfsp_sklearn.core.parallel import map_blocks, one_blas_thread
 from tfsp_sklearn.core.parameters import (
     check_band,
@@ -233,7 +234,7 @@ class CellClassifier(TrialClassifier):
 
     def _spectra(self, data: np.ndarray) -> np.ndarray:
         shape = (len(data), len(self.bands_), data.shape[1], len(self._frames().ends))
-        out = np.empty(shape, complex)
+        out = allocate(shape, "Use fewer or shorter trials.", dtype=np.complex64)
         return map_blocks(
             self._block_spectra, data, out, n_jobs=self.n_jobs, row_bytes=12 * data[0].size
         )

@@ -151,21 +151,23 @@ def cell_features(spectra: np.ndarray, filters: np.ndarray) -> np.ndarray:
     return features.reshape(n_trials, n_bands, n_frames // FRAMES_PER_WINDOW, -1)
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"contract"}, error_model="numpy")
 def _power_and_coherency(cells: np.ndarray) -> np.ndarray:
     """``cells`` is (cell, frame, channel), each frame's real and imaginary part in turn."""
     n_cells, n_parts, n = cells.shape
     features, z = np.empty((n_cells, n * n)), np.empty((n_parts, n))
-    n_pairs = n * (n - 1) // 2
+    power, scale, n_pairs = np.empty(n), np.empty(n), n * (n - 1) // 2
     for cell in range(n_cells):
+        # Every inner loop runs along the channels, and so is vectorised.
+        power[:] = _POWER_FLOOR
+        for part in range(n_parts):
+            for i in range(n):
+                power[i] += cells[cell, part, i] ** 2 * (1 / FRAMES_PER_WINDOW)
         for i in range(n):
-            power = _POWER_FLOOR
-            for part in range(n_parts):
-                power += cells[cell, part, i] ** 2 / FRAMES_PER_WINDOW
-            features[cell, i] = power
-            scale = 1 / np.sqrt(FRAMES_PER_WINDOW * power)
-            for part in range(n_parts):
-                z[part, i] = scale * cells[cell, part, i]
+            features[cell, i], scale[i] = power[i], 1 / np.sqrt(FRAMES_PER_WINDOW * power[i])
+        for part in range(n_parts):
+            for i in range(n):
+                z[part, i] = scale[i] * cells[cell, part, i]
         start = n
         for i in range(n - 1):
             # Unsigned indices cannot wrap round, which lets the loop over j be vectorised.

@@ -137,7 +137,9 @@ def make_prior(
 
     basis, kinds, parities = _patterns(positions, mirrored)
     order = np.lexsort((parities, kinds))
-    groups, starts = np.unique(np.c_[kinds, parities][order], axis=0, return_index=True)
+    labels = np.c_[kinds, parities][order]
+    starts = np.flatnonzero(np.r_[True, np.diff(labels, axis=0).any(axis=1)])
+    groups = labels[starts]
 
     group, band, window = np.indices((len(groups), len(bands), len(windows))).reshape(3, -1)
     kind, parity = groups[group].T

@@ -36,5 +36,5 @@ def with_trials(recent: Recent, spectra: np.ndarray, labels: list[Any], max_tria
     parts = [spectra[-max_trials:]]
     if n_older := min(len(recent["labels"]), max_trials - len(parts[0])):
         parts.insert(0, recent["spectra"][-n_older:])
-    kept = np.concatenate(parts, dtype=np.complex64)
+    kept = np.concatenate(parts)
     return recent | {"spectra": kept, "labels": (recent["labels"] + labels)[-max_trials:]}
