@@ -30,6 +30,7 @@ from .evaluation.metrics import (
 )
 from .evaluation.paradigms import labelled_paradigm
 from .evaluation.scoring import confusion_matrix
+from .evaluation.search import InformationSearchCV
 from .evaluation.splitters import LeaveFourOut
 from .features.band_power import BandPowerFeatures
 from .features.fisher import FisherProjector
@@ -85,6 +86,7 @@ __all__ = [
     "FisherProjector",
     "GaborSpectrum",
     "HHTSpectrum",
+    "InformationSearchCV",
     "LPCFeatures",
     "LabelledArray",
     "LeaveFourOut",

@@ -15,6 +15,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 from tests.support import literal_leads
 from tfsp_sklearn import (
+    EvaluationWarning,
     LeaveFourOut,
     accuracy_course,
     information_transfer_rate,
@@ -113,6 +114,18 @@ def test_scorer_on_folds_that_lack_classes():
     assert mutual_information_scorer(model, X, y) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("n_trials", [4, 15])
+def test_scorer_warns_of_a_small_fold_and_keeps_its_value(n_trials):
+    X, y = blobs(2)
+    model = LogisticRegression().fit(X, y)
+    assert mutual_information_scorer(model, X[:16], y[:16]) > 0
+    with pytest.warns(EvaluationWarning, match="too small.*InformationSearchCV"):
+        bits = mutual_information_scorer(model, X[:n_trials], y[:n_trials])
+    output = model.decision_function(X[:n_trials])
+    assert bits == pytest.approx(literal_information(y[:n_trials] == "b", output))
+
+
+@pytest.mark.filterwarnings("ignore:A test fold of under")
 def test_a_sweep_ranks_despite_folds_of_one_class_or_no_variance():
     X, y = blobs(2, spread=2.5)
     search = GridSearchCV(

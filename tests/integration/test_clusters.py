@@ -56,6 +56,7 @@ def test_the_cluster_listens_on_loopback_only(client):
     assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
+@pytest.mark.filterwarnings("ignore:A test fold of under")
 def test_a_search_on_dask_equals_one_process(client, trials):
     # The decoder is told no rate, so this fails if the workers' trials lose their labels.
     search = GridSearchCV(

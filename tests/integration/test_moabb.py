@@ -28,6 +28,7 @@ from moabb.paradigms import LeftRightImagery  # noqa: E402
 from moabb.pipelines.utils import parse_pipelines_from_directory  # noqa: E402
 
 pytestmark = [
+    pytest.mark.filterwarnings("ignore:A test fold of under"),
     pytest.mark.usefixtures("moabb_home"),
     pytest.mark.filterwarnings(
         "ignore:Montage name 'standard_1005' is deprecated:FutureWarning",

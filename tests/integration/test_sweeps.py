@@ -27,6 +27,8 @@ from tfsp_sklearn import (
 from tfsp_sklearn.timefreq import hilbert_huang
 from tfsp_sklearn.timefreq.fft_bank import FFTBank
 
+pytestmark = pytest.mark.filterwarnings("ignore:A test fold of under")
+
 
 def search(pipeline, grid, X, y, n_splits=4, **options):
     cv = LeaveFourOut(n_splits, stratified=True)

@@ -39,6 +39,7 @@ def test_every_decoder_scores_the_same_in_a_new_process(saved, tmp_path):
     np.testing.assert_equal(joblib.load(files[1]), saved["scores"])
 
 
+@pytest.mark.filterwarnings("ignore:A test fold of under")
 def test_files_name_only_public_paths(saved):
     search = GridSearchCV(
         make_decoder("tfsp"),

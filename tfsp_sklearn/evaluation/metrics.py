@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from tfsp_sklearn.core.decisions import continuous_output
+from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.information import two_class_information
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.core.references import cites
@@ -13,6 +14,8 @@ from tfsp_sklearn.core.targets import codes_among, encode_labels
 
 #: An SNR of 255. Four trials can have no variance at all, and one infinite fold would end a sweep.
 _SCORER_CEILING_BITS = 4.0
+#: Noise holds about 0.72 / n bits in n trials, so in fewer it passes for a weak decoder.
+_FEWEST_SCORED = 16
 _STEEPNESS_DELAY = 0.5
 
 
@@ -51,8 +54,9 @@ def mutual_information(y_true: Any, y_score: Any, *, classes: Any = None) -> Any
 def mutual_information_scorer(estimator: Any, X: Any, y: Any) -> float:
     """The `mutual_information` of a fitted classifier on a test fold; pass it as ``scoring``.
 
-    Every fold gets a finite score, so that means over small folds rank candidates. A fold of one
-    class scores 0 for every candidate, and no class counts for more than 4 bits.
+    Noise scores about ``0.72 / n`` bits on ``n`` trials, so a fold of under 16 gives an
+    `EvaluationWarning`. `InformationSearchCV` pools the folds first, and has no such bias. A fold
+    of one class scores 0, and no class counts for more than 4 bits.
 
     Parameters
     ----------
@@ -60,18 +64,35 @@ def mutual_information_scorer(estimator: Any, X: Any, y: Any) -> float:
     X : trials in a form that ``estimator`` takes
     y : array of shape (trial,)
     """
-    output = continuous_output(estimator, X)
-    if output is None:
-        raise ValueError(
-            f"{type(estimator).__name__} has neither decision_function nor predict_proba, and "
-            "mutual information needs a continuous output. Score it by accuracy."
+    bits = _bits_by_class(*_read_scores(y, output_of(estimator, X), estimator.classes_))
+    if len(y) < _FEWEST_SCORED:
+        warn(
+            f"A test fold of under {_FEWEST_SCORED} trials is too small for mutual information: "
+            "noise alone scores 0.05 bit or more, and 0.2 on four trials. Search with "
+            "InformationSearchCV and report the score of compare, which pool the folds first.",
+            EvaluationWarning,
         )
-    bits = _bits_by_class(*_read_scores(y, output, estimator.classes_))
     return float(np.minimum(bits, _SCORER_CEILING_BITS).sum())
 
 
 # A saved search names its scorer by this path, so that the module can move.
 mutual_information_scorer.__module__ = "tfsp_sklearn"
+
+
+def signed_information(y_true: Any, y_score: np.ndarray, classes: np.ndarray) -> float:
+    """The scorer's bits, which count against a class if its trials have the lower outputs."""
+    bits = _bits_by_class(*_read_scores(y_true, y_score, classes), signed=True)
+    return float(bits.clip(-_SCORER_CEILING_BITS, _SCORER_CEILING_BITS).sum())
+
+
+def output_of(estimator: Any, X: Any) -> np.ndarray:
+    """The `continuous_output` of a classifier that must have one."""
+    if (output := continuous_output(estimator, X)) is None:
+        raise ValueError(
+            f"{type(estimator).__name__} has neither decision_function nor predict_proba, and "
+            "mutual information needs a continuous output. Score it by accuracy."
+        )
+    return output
 
 
 def accuracy_course(y_true: Any, y_score: Any, *, classes: Any = None) -> Any:
@@ -166,17 +187,18 @@ def information_transfer_rate(
     return _float_if_scalar(bits)
 
 
-def _bits_by_class(codes: np.ndarray, scores: np.ndarray, n_classes: int) -> np.ndarray:
+def _bits_by_class(
+    codes: np.ndarray, scores: np.ndarray, n_classes: int, *, signed: bool = False
+) -> np.ndarray:
     """Each class against the rest, stacked; two classes make one such pair."""
     outputs = {1: scores} if n_classes == 2 else dict(enumerate(np.moveaxis(scores, -1, 0)))
-    return np.array(
-        [
-            two_class_information(codes == code, output)
-            if 0 < np.sum(codes == code) < len(codes)
-            else np.zeros(output.shape[1:])
-            for code, output in outputs.items()
-        ]
-    )
+    bits = np.zeros((len(outputs), *outputs[1].shape[1:]))
+    for row, (code, output) in enumerate(outputs.items()):
+        if (members := codes == code).any() and not members.all():
+            bits[row] = two_class_information(members, output)
+            if signed:
+                bits[row] *= np.sign(output[members].mean(axis=0) - output[~members].mean(axis=0))
+    return bits
 
 
 def _read_scores(y_true: Any, y_score: Any, classes: Any) -> tuple[np.ndarray, np.ndarray, int]:
