@@ -21,6 +21,7 @@ from .core.pipelines import Decoder, adapt, partial_fit
 from .decoders import list_decoders, make_decoder
 from .evaluation.audit.controls import audit
 from .evaluation.comparison import compare
+from .evaluation.course import online_course
 from .evaluation.metrics import (
     accuracy_course,
     information_transfer_rate,
@@ -123,6 +124,7 @@ __all__ = [
     "make_decoder",
     "mutual_information",
     "mutual_information_scorer",
+    "online_course",
     "partial_fit",
     "predict_recordings",
     "run_lsl",

@@ -128,6 +128,15 @@ def test_none_means_all_decoders(trials):
     assert compare(None, *trials, cv=2).index.tolist() == list(list_decoders())
 
 
+def test_erds_goes_to_the_named_decoders_that_take_it(trials):
+    table = compare(["tfsp", "fisher-psd"], *trials, cv=2, erds=True)
+    assert_same_scores(
+        table, compare([make_decoder("tfsp", erds=True), "fisher-psd"], *trials, cv=2)
+    )
+    with pytest.warns(EvaluationWarning, match="changes none"):
+        compare("fisher-psd", *trials, cv=2, erds=True)
+
+
 def test_every_input_form_gives_the_same_scores(trials):
     X, y = trials
     info = mne.create_info([*X.ch_names, "eye"], X.sfreq, ["eeg"] * 3 + ["eog"])

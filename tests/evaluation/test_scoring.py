@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import binomtest, ttest_rel
+from scipy.stats import binomtest, ttest_1samp, ttest_rel
 from sklearn import metrics
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.datasets import make_blobs
@@ -100,6 +100,24 @@ def test_one_subject_cannot_make_two_decoders_differ():
     assert table.loc["b"].differs_from_best.tolist() == [True, False, False, False]
     expected = ttest_rel([1, 0.99, 1], [0.5, 1, 1]).pvalue
     assert table.loc[("b", "mean"), "p_versus_best"] == pytest.approx(expected)
+
+
+def test_the_mean_has_intervals_and_effect_sizes_over_subjects():
+    y, subject = np.arange(80) % 2, np.repeat([1, 2, 3, 4], 20)
+    X = with_errors(
+        y, [0, 1, 2, 20, 21, 22, 23, 40, 41, 42, 60, 61], [*range(18, 26), *range(54, 68)]
+    )
+    table = compare({"a": Column(0), "b": Column(1)}, X, y, metadata={"subject": subject})
+    best, other = (table.accuracy[name].drop("mean") for name in "ab")
+    a, b = table.loc["a", "mean"], table.loc["b", "mean"]
+    for score in ("accuracy", "balanced_accuracy", "roc_auc"):
+        expected = ttest_1samp(table[score]["a"].drop("mean"), 0).confidence_interval()
+        assert (a[f"{score}_subjects_low"], a[f"{score}_subjects_high"]) == pytest.approx(expected)
+    paired = ttest_rel(other, best)
+    assert (b.difference_low, b.difference_high) == pytest.approx(paired.confidence_interval())
+    assert (a.difference, b.difference) == pytest.approx((0, b.accuracy - a.accuracy))
+    assert b.effect_size == pytest.approx(paired.statistic / np.sqrt(4))
+    assert table.drop("mean", level="subject").difference.isna().all()
 
 
 def test_a_mean_leaves_no_subject_out():

@@ -4,7 +4,7 @@ import pytest
 from sklearn.dummy import DummyClassifier
 
 from tests.viz.drawn import ticks
-from tfsp_sklearn import compare, viz
+from tfsp_sklearn import compare, online_course, viz
 
 
 @pytest.fixture(scope="module")
@@ -102,3 +102,16 @@ def test_bad_input(table):
             viz.plot_comparison(other)
     with pytest.raises(ValueError, match="metric must be one of"):
         viz.plot_comparison(table, "note")
+
+
+def test_the_online_course_names_the_best_decoders_and_greys_the_rest():
+    y = np.arange(24) % 3 == 0
+    decoders = {
+        f"_{seed}": DummyClassifier(strategy="uniform", random_state=seed) for seed in range(9)
+    }
+    table = compare(decoders, y[:, None], y, cv="online", progress=False)
+    ax, best = viz.plot_online_course(table, 5), table.accuracy.idxmax()
+    legend = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert (legend[0], legend[7:]) == (f"{best}: {table.accuracy[best]:.2f}", ["others", "chance"])
+    expected = online_course(table, 5)[best].loc[15:]
+    np.testing.assert_allclose(ax.lines[1].get_data(), [expected.index, expected])

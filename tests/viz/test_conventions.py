@@ -46,9 +46,14 @@ def call(plot, decoder, X, y, **options):
 
 
 def test_every_plot_of_a_decoder_is_listed():
-    assert {*PLOTS, "plot_comparison", "plot_repairs", "plot_confusion", "plot_transforms"} == set(
-        viz.__all__
-    )
+    assert {
+        *PLOTS,
+        "plot_comparison",
+        "plot_online_course",
+        "plot_repairs",
+        "plot_confusion",
+        "plot_transforms",
+    } == set(viz.__all__)
 
 
 @pytest.mark.parametrize("plot", PLOTS)

@@ -65,6 +65,9 @@ class TrialEstimator(Estimator):
     _repairs: ClassVar[bool] = False
     #: Each channel of the output comes from the same channel of the input alone.
     _channelwise: ClassVar[bool] = False
+    #: It learns nothing from the values of the trials, so `compare` runs it once for all folds.
+    #: Each class must say so itself.
+    _stateless: ClassVar[bool] = False
     #: Without a rate the step fails whatever its parameters, which a decoder can say at once.
     _needs_rate: ClassVar[bool] = False
 

@@ -1,20 +1,25 @@
 """Several decoders cross-validated on the same folds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
 
 from tfsp_sklearn.classifiers.transfer.pretrained import population_caution, pretrained_step
+from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
-from tfsp_sklearn.decoders import list_decoders, make_decoder
-from tfsp_sklearn.evaluation.fitting import check_trials, run_folds
+from tfsp_sklearn.core.parameters import check_integer
+from tfsp_sklearn.core.references import cites
+from tfsp_sklearn.decoders import list_decoders
+from tfsp_sklearn.evaluation.arguments import as_estimator, by_row_name, check_trials
+from tfsp_sklearn.evaluation.fitting import run_folds
 from tfsp_sklearn.evaluation.folds import Plan, make_plan
-from tfsp_sklearn.evaluation.origins import MEAN
-from tfsp_sklearn.evaluation.routing import estimators_in
+from tfsp_sklearn.evaluation.origins import MEAN, read_origins
+from tfsp_sklearn.evaluation.outcomes import Outcome, first_failure
+from tfsp_sklearn.evaluation.permutation import shuffled_accuracies
 from tfsp_sklearn.evaluation.scoring import make_table
 
 _USED_LABELS = (
@@ -22,6 +27,7 @@ _USED_LABELS = (
 )
 
 
+@cites("Ojala and Garriga, 2010", "Holm, 1979")
 def compare(
     decoders: Any,
     X: Any,
@@ -30,6 +36,8 @@ def compare(
     cv: Any = 5,
     metadata: Any = None,
     groups: Any = None,
+    erds: bool = False,
+    n_permutations: int | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
     random_state: int | None = 0,
@@ -55,7 +63,9 @@ def compare(
         as the smallest class or the number of groups allows. ``"runs"``, ``"sessions"`` and
         ``"subjects"`` hold out each in turn, and need ``metadata``. ``"halves"`` trains on the
         first half and tests on the second. ``"leave-four-out"`` tests four trials at a time, with
-        the same class sizes in every training set.
+        the same class sizes in every training set. ``"online"`` predicts each trial from the
+        earlier ones only, from the eleventh on or once each class has come twice. A decoder with
+        ``partial_fit`` takes each trial in as it goes, and any other is fitted anew.
     metadata : DataFrame, optional
         A row for each trial, as `read_trials` and MOABB give it, with any of the columns
         ``subject``, ``session``, ``run``, ``file``, ``onset`` and ``block``. No fold trains on a
@@ -63,12 +73,21 @@ def compare(
         Folds stay within each subject, unless ``cv`` is ``"subjects"`` or lists the trials itself.
     groups : array of shape (trial,), optional
         For a number or a splitter as ``cv``, the groups to keep whole.
+    erds : bool, default=False
+        Build the named decoders of ``list_decoders(erds=True)`` with the `ERDS` step. The others,
+        and estimators, stay as they are.
+    n_permutations : int, optional
+        Make ``p_value`` exact, by repeating the whole cross-validation on this many shuffles of
+        the labels; it is then at least ``1 / (n_permutations + 1)``. Labels are shuffled inside
+        blocks, runs and ``groups``. One of those that has only one class keeps one label, and
+        trades it with others of its kind. The default test costs nothing and is safe, but misses
+        some effects that this one finds.
     n_jobs : int, optional
         Folds fitted at once, on the active joblib backend.
     progress : bool, default=True
         Show a bar on standard error.
     random_state : int or None, default=0
-        Seed of the shuffle when ``cv`` is a number.
+        Seed of the permutations, and of the folds when ``cv`` is a number.
     sfreq, ch_names, tmin : optional
         Rate, channel names and start of a bare array.
 
@@ -87,25 +106,85 @@ def compare(
         ``fit_time`` and ``predict_time`` are the median seconds a fold. ``note`` says why numbers
         are missing, and what a score of ``pretrained`` is worth.
 
-        ``attrs`` has ``n_folds``, the call's ``settings``, and what `confusion_matrix` reads.
+        With ``n_permutations``, ``p_value`` tests whether the accuracy is higher than on shuffled
+        labels, whose mean is the further column ``shuffled_accuracy``.
+
+        With several subjects, the ``"mean"`` rows have further columns, which speak of people at
+        large. ``accuracy_subjects_low`` and ``accuracy_subjects_high`` are Student's 95 % interval
+        over subjects; likewise for ``balanced_accuracy`` and ``roc_auc``. ``difference`` is the
+        accuracy less the best decoder's, between ``difference_low`` and ``difference_high``, and
+        ``effect_size`` is that in standard deviations of the subjects' differences (Cohen's dz).
+
+        ``attrs`` has ``n_folds``, the call's ``settings``, and what `confusion_matrix` and
+        `online_course` read.
+
+    Examples
+    --------
+    >>> X, y = make_motor_imagery(30, duration=2, erd=0.8, random_state=0)
+    >>> table = compare(["tfsp", "csp-lda"], X, y, progress=False)
+    >>> list(table.index), bool((table["accuracy"] > table["chance"]).all())
+    (['tfsp', 'csp-lda'], True)
     """
     X, labels = check_trials(X, y, sfreq, ch_names, tmin)
     given = by_row_name(decoders)
-    estimators = {name: as_estimator(decoder, X.coords) for name, decoder in given.items()}
-    plan = make_plan(cv, X, labels, metadata=metadata, groups=groups, random_state=random_state)
-    outcomes = run_folds(estimators, X, labels, plan, n_jobs=n_jobs, progress=progress)
-    table = make_table(outcomes, labels, plan)
+    estimators = {name: as_estimator(decoder, X.coords, erds) for name, decoder in given.items()}
+    named = {name: decoder for name, decoder in given.items() if isinstance(decoder, str)}
+    if erds and not set(named.values()) & set(list_decoders(erds=True)):
+        warn(
+            "erds=True changes none of these decoders. It is for those given by one of the names "
+            f"{', '.join(list_decoders(erds=True))}.",
+            EvaluationWarning,
+        )
+    if n_permutations is not None:
+        n_permutations = check_integer("n_permutations", n_permutations, at_least=0) or None
+    cv = list(cv) if isinstance(cv, Iterator) else cv
+    origins = read_origins(metadata, len(labels))
+    plan_for = partial(make_plan, cv, X, metadata=origins, groups=groups, random_state=random_state)
+    plan = plan_for(labels)
+    running: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
+    outcomes = run_folds(estimators, X, labels, plan, **running)
+    shuffled = None
+    if n_permutations:
+        scored = {
+            name: estimators[name]
+            for name, folds in outcomes.items()
+            if not all(fold.failure for fold in folds)
+        }
+        shuffled = shuffled_accuracies(
+            scored, X, labels, plan_for, n_permutations, random_state, **running
+        )
+    table = make_table(outcomes, labels, plan, shuffled)
     for name, estimator in estimators.items():
         if pretrained_step(estimator) is not None:
             _note_pretraining(table, name, estimator, X.coords, metadata, plan)
     table.attrs["settings"] = {
         "cv": int(cv) if isinstance(cv, Integral) else cv if isinstance(cv, str) else None,
         "random_state": int(random_state) if isinstance(random_state, Integral) else None,
-        "named": {name: decoder for name, decoder in given.items() if isinstance(decoder, str)},
+        "n_permutations": n_permutations,
+        "erds": bool(erds),
+        "named": named,
         "metadata": metadata is not None,
         "groups": groups is not None,
     }
     return table
+
+
+def validate_one(
+    name: str,
+    estimator: Any,
+    X: LabelledArray,
+    labels: np.ndarray,
+    plan: Plan,
+    metadata: Any,
+    **running: Any,
+) -> list[Outcome]:
+    """One decoder's outcomes, where what `compare` would note is an error or a warning."""
+    outcomes = run_folds({name: estimator}, X, labels, plan, **running)[name]
+    if failure := first_failure(outcomes):
+        raise ValueError(f"{name} does not apply to these trials. {failure}")
+    if caution := population_caution(estimator, metadata, X.coords):
+        warn(f"pretrained: {caution}", EvaluationWarning)
+    return outcomes
 
 
 def _note_pretraining(
@@ -119,62 +198,3 @@ def _note_pretraining(
             own = None if metadata is None else pd.DataFrame(metadata).iloc[trials_of[subject]]
             notes = table.at[key, "note"], _USED_LABELS, population_caution(decoder, own, coords)
             table.at[key, "note"] = " ".join(filter(None, notes))
-
-
-def one_decoder(
-    caller: str, decoder: Any, X: Any, y: Any, *stated: Any
-) -> tuple[str, Any, LabelledArray, np.ndarray]:
-    """Its name and estimator, and the checked signals and labels.
-
-    What ``stated`` does not say of a bare array, the parameters of the decoder's first step may.
-    """
-    if not isinstance(decoder, str) and not hasattr(decoder, "fit"):
-        raise ValueError(f"{caller} takes one decoder, as a name or an estimator, got {decoder!r}.")
-    parts = [] if isinstance(decoder, str) else estimators_in(decoder)
-    first = next((part for part in parts if hasattr(part, "sfreq")), None)
-    told = (getattr(first, key, None) for key in ("sfreq", "ch_names", "tmin"))
-    stated = tuple(own if given is None else given for given, own in zip(stated, told, strict=True))
-    X, labels = check_trials(X, y, *stated)
-    if X.ndim != 3:
-        raise ValueError(f"X must be signals (trial, channel, time), but has shape {X.shape}.")
-    return next(iter(by_row_name(decoder))), as_estimator(decoder, X.coords), X, labels
-
-
-def as_estimator(decoder: Any, coords: Coords) -> Any:
-    """The estimator that a name stands for, or else ``decoder`` itself."""
-    if not isinstance(decoder, str):
-        if isinstance(decoder, type) or not hasattr(decoder, "fit"):
-            raise ValueError(f"A decoder must be a name or an estimator instance, got {decoder!r}.")
-        return decoder
-    estimator = make_decoder(decoder)
-    if coords.sfreq is None:
-        raise ValueError(
-            f"The decoder {decoder!r} needs the sampling rate, and a bare array has none. "
-            "Pass sfreq= to compare, or pass Epochs."
-        )
-    return estimator
-
-
-def by_row_name(decoders: Any) -> dict[Any, Any]:
-    """The ``decoders`` of `compare`, by the names of their rows."""
-    if decoders is None:
-        decoders = list_decoders()
-    if isinstance(decoders, str) or hasattr(decoders, "fit") or not isinstance(decoders, Iterable):
-        decoders = [decoders]
-    named = dict(decoders) if isinstance(decoders, Mapping) else _named_by_steps(decoders)
-    if not named:
-        raise ValueError(f"decoders is empty. Pass estimators, or some of {list_decoders()}.")
-    return named
-
-
-def _named_by_steps(decoders: Iterable[Any]) -> dict[str, Any]:
-    named: dict[str, Any] = {}
-    for decoder in decoders:
-        steps = [step for _, step in decoder.steps] if isinstance(decoder, Pipeline) else [decoder]
-        stem = "+".join(step if isinstance(step, str) else type(step).__name__ for step in steps)
-        name, copy = stem, 1
-        while name in named:
-            copy += 1
-            name = f"{stem} ({copy})"
-        named[name] = decoder
-    return named

@@ -19,8 +19,10 @@ from tfsp_sklearn.evaluation.statistics import variance_inflation
 
 #: The schemes that hold out each value of a column in turn.
 _HELD_OUT = {"runs": "run", "sessions": "session", "subjects": "subject"}
-_IN_ORDER = ("halves", "leave-four-out")
+_IN_ORDER = ("halves", "leave-four-out", "online")
 SCHEMES = (*_HELD_OUT, *_IN_ORDER)
+#: Trials, and trials of each class, that are only learned before the first is tested online.
+_WARM_UP, _WARM_UP_A_CLASS = 10, 2
 _BLOCK_CURE = (
     "Trials that overlap form a block, which is never both learned and tested: cut shorter trials "
     "(tmax), so that they do not overlap."
@@ -35,8 +37,12 @@ class Plan:
     origins: Origins
     #: What an estimator that asks for groups is given.
     groups: np.ndarray | None
+    #: The groups that the folds hold out, if there are any.
+    kept_whole: np.ndarray | None
     #: Each fold tests a person or a day that it did not learn from.
     tests_new_domain: bool
+    #: Each fold tests one trial, and learns from earlier ones only.
+    online: bool
     #: Trials with the same number are no independent evidence.
     units: np.ndarray
 
@@ -47,12 +53,22 @@ class Plan:
             about["subjects"] = self.origins.subject_names[self.origins.subject]
         return about
 
+    def times_tested(self) -> np.ndarray:
+        """How many folds test each trial."""
+        tested = np.concatenate([test for _, test in self.folds])
+        return np.bincount(tested, minlength=len(self.units))
+
+    def reused(self, trials: np.ndarray) -> np.ndarray:
+        """Which of the tested ``trials`` can help to predict a trial that helps to predict them."""
+        if self.online:
+            return np.zeros(len(trials), bool)
+        member = np.isin(np.arange(len(self.units)), trials)
+        trained = [train for train, test in self.folds if member[test].any()]
+        return np.isin(trials, np.concatenate(trained))
+
     def inflation(self, trials: np.ndarray, weights: np.ndarray) -> float:
         """How much more a weighted mean over tested ``trials`` varies than an independent one."""
-        # Only a fold that tests some of these trials can make their verdicts depend on each other.
-        trained = [train for train, test in self.folds if np.isin(test, trials).any()]
-        trains = np.isin(trials, np.concatenate(trained))
-        return variance_inflation(weights, self.units[trials], trains)
+        return variance_inflation(weights, self.units[trials], self.reused(trials))
 
 
 def make_plan(
@@ -65,8 +81,9 @@ def make_plan(
     random_state: int | None = 0,
     sfreq: float | None = None,
 ) -> Plan:
-    """The folds of `compare`, whose parameters these are."""
-    origins, sfreq = read_origins(metadata, len(labels)), sfreq or getattr(data, "sfreq", None)
+    """The folds of `compare`, whose parameters these are; ``metadata`` may be read already."""
+    origins = metadata if isinstance(metadata, Origins) else read_origins(metadata, len(labels))
+    sfreq = sfreq or getattr(data, "sfreq", None)
     if groups is not None:
         if np.shape(groups) != labels.shape:
             raise ValueError(
@@ -78,6 +95,7 @@ def make_plan(
     if scheme is not None and scheme not in SCHEMES:
         raise ValueError(f"cv must be a number, a splitter or one of {list(SCHEMES)}, got {cv!r}.")
     held = _held_out(scheme, origins) if scheme in _HELD_OUT else groups
+    online = scheme == "online"
 
     # Folds given as indices speak of all trials, and cannot be moved into each subject.
     splits = scheme or isinstance(cv, Integral) or hasattr(cv, "split")
@@ -96,6 +114,8 @@ def make_plan(
                 whole = _without_shared_blocks(
                     found, origins.block, announce=scheme not in _IN_ORDER
                 )
+            if online:
+                whole = _after_warm_up(whole, labels)
             _check_classes(whole, labels, trials, origins.block)
         except ValueError as error:
             if len(parts) == 1:
@@ -107,10 +127,10 @@ def make_plan(
         folds += _with_equal_classes(whole, labels) if scheme == "leave-four-out" else whole
 
     _warn_of_groups(cv, groups, origins, folds)
-    if groups is None and metadata is not None:
+    if groups is None and origins.columns:
         groups = origins.block if held is None else held
     units = _units(labels, origins, held)
-    return Plan(folds, origins, groups, scheme in ("sessions", "subjects"), units)
+    return Plan(folds, origins, groups, held, scheme in ("sessions", "subjects"), online, units)
 
 
 def _warn_of_groups(cv: Any, groups: np.ndarray | None, origins: Origins, folds: Folds) -> None:
@@ -167,6 +187,8 @@ def _split(
         splits = splitter.split(data if len(y) == len(data) else data[trials], y, groups)
     elif cv == "halves":
         splits = [np.split(np.arange(len(y)), [len(y) // 2])]
+    elif cv == "online":
+        splits = [(np.arange(trial), np.array([trial])) for trial in range(len(y))]
     elif cv == "leave-four-out":
         splits = LeaveFourOut(stratified=True).split(y, y, groups)
     else:
@@ -235,6 +257,19 @@ def _without_shared_blocks(folds: Folds, blocks: np.ndarray, *, announce: bool) 
             EvaluationWarning,
         )
     return kept
+
+
+def _after_warm_up(folds: Folds, labels: np.ndarray) -> Folds:
+    classes, codes = np.unique(labels, return_inverse=True)
+    for first, (train, _) in enumerate(folds):
+        fewest = np.bincount(codes[train], minlength=len(classes)).min()
+        if len(train) >= _WARM_UP and fewest >= _WARM_UP_A_CLASS:
+            return folds[first:]
+    raise ValueError(
+        f"cv='online' tests a trial once {_WARM_UP} have gone before it, with {_WARM_UP_A_CLASS} "
+        f"of each class, and that holds for none of these {len(folds)}. Add trials, or leave out a "
+        "rare class."
+    )
 
 
 def _check_classes(

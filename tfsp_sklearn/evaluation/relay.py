@@ -40,7 +40,7 @@ def recording() -> Iterator[list[Record]]:
 
 
 @contextmanager
-def judging(trials: np.ndarray) -> Iterator[None]:
+def judging(trials: np.ndarray | None) -> Iterator[None]:
     """Say which of all ``trials`` this thread is about to give to a fitted step."""
     token = _trials_at_hand.set(trials)
     try:

@@ -1,19 +1,26 @@
 """From the folds' outcomes to the table of `compare`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 from sklearn.metrics import roc_auc_score
 
-from tfsp_sklearn.evaluation.fitting import Outcome, first_failure
+from tfsp_sklearn.evaluation.course import hits_in_order
 from tfsp_sklearn.evaluation.folds import Plan
+from tfsp_sklearn.evaluation.inference import (
+    COLUMNS_OVER_SUBJECTS,
+    Sample,
+    exact_test,
+    over_subjects,
+)
 from tfsp_sklearn.evaluation.metrics import mutual_information
 from tfsp_sklearn.evaluation.origins import MEAN
-from tfsp_sklearn.evaluation.statistics import LEVEL, holm, interval, p_above, p_paired
+from tfsp_sklearn.evaluation.outcomes import Outcome, first_failure
+from tfsp_sklearn.evaluation.statistics import (
+    LEVEL,
+)
 
 _COLUMNS = (
     *("accuracy", "accuracy_low", "accuracy_high", "roc_auc", "mutual_information"),
@@ -25,10 +32,16 @@ _AVERAGED = ["roc_auc", "mutual_information", "fit_time", "predict_time", "kappa
 
 
 def make_table(
-    outcomes: Mapping[Any, list[Outcome]], labels: np.ndarray, plan: Plan
+    outcomes: Mapping[Any, list[Outcome]],
+    labels: np.ndarray,
+    plan: Plan,
+    shuffled: Mapping[Any, np.ndarray] | None = None,
 ) -> pd.DataFrame:
-    """A row for each decoder; with several subjects, for each of them and for their mean."""
-    times_tested = np.bincount(np.concatenate([test for _, test in plan.folds]), None, len(labels))
+    """A row for each decoder; with several subjects, for each of them and for their mean.
+
+    ``shuffled`` has the decoders' `accuracies` on each shuffle of the labels.
+    """
+    times_tested = plan.times_tested()
     subjects = {
         name: tested
         for name, trials in plan.origins.by_subject()
@@ -40,14 +53,27 @@ def make_table(
     for subject, trials in subjects.items():
         for name, folds in outcomes.items():
             rows[name, subject] = _describe(folds, trials, labels, times_tested)
-    samples = {name: _Sample.of([trials], labels, plan) for name, trials in subjects.items()}
+    samples = {name: Sample.of([trials], labels, plan) for name, trials in subjects.items()}
     if several:
-        samples[MEAN] = _Sample.of(list(subjects.values()), labels, plan)
+        samples[MEAN] = Sample.of(list(subjects.values()), labels, plan)
         for name in outcomes:
             rows[name, MEAN] = _mean_row({subject: rows[name, subject] for subject in subjects})
     for subject, sample in samples.items():
         for name, inference in sample.infer(hits).items():
             rows[name, subject] |= inference
+    columns: tuple[str, ...] = _COLUMNS
+    if shuffled is not None:
+        columns += ("shuffled_accuracy",)
+        for name, scores in shuffled.items():
+            by_subject = dict(zip(plan.origins.subject_names.tolist(), scores.T, strict=True))
+            by_subject[MEAN] = np.mean([by_subject[subject] for subject in subjects], axis=0)
+            for subject in samples:
+                rows[name, subject] |= exact_test(rows[name, subject], by_subject[subject])
+    if several:
+        columns += COLUMNS_OVER_SUBJECTS
+        each = {name: [rows[name, subject] for subject in subjects] for name in outcomes}
+        for name, inference in over_subjects(each).items():
+            rows[name, MEAN] |= inference
 
     keys = [(name, subject) for name in outcomes for subject in samples]
     if several:
@@ -57,7 +83,7 @@ def make_table(
         index = pd.MultiIndex(levels, codes, names=["decoder", "subject"])
     else:
         index = pd.Index(list(outcomes), name="decoder")
-    table = pd.DataFrame([rows[key] for key in keys], index=index, columns=_COLUMNS)
+    table = pd.DataFrame([rows[key] for key in keys], index=index, columns=columns)
     table["differs_from_best"] = table["p_versus_best"] < LEVEL
     # Only built-in types, since pandas compares attrs when it joins tables, and saves them as JSON.
     table.attrs = {
@@ -69,6 +95,9 @@ def make_table(
             if not first_failure(folds)
         },
     }
+    if plan.online:
+        scored = table.attrs["confusion"]
+        table.attrs["course"] = {name: hits_in_order(hits[name], plan) for name in scored}
     return table
 
 
@@ -97,6 +126,14 @@ def confusion_matrix(table: pd.DataFrame, decoder: Any) -> pd.DataFrame:
         )
     true, predicted = (pd.Index(table.attrs["classes"], name=n) for n in ("true", "predicted"))
     return pd.DataFrame(matrices[decoder], index=true, columns=predicted)
+
+
+def accuracies(folds: list[Outcome], labels: np.ndarray, plan: Plan) -> np.ndarray:
+    """Each subject's accuracy; NaN if a fold failed, or none tested them."""
+    times_tested, subject = plan.times_tested(), plan.origins.subject
+    n_tested = np.bincount(subject, times_tested > 0)
+    correct = np.bincount(subject, _hits(folds, labels, times_tested))
+    return correct / np.where(n_tested > 0, n_tested, np.nan)
 
 
 def _hits(folds: list[Outcome], labels: np.ndarray, times_tested: np.ndarray) -> np.ndarray:
@@ -165,62 +202,3 @@ def _mean_row(by_subject: dict[Any, dict[str, Any]]) -> dict[str, Any]:
     if 0 < len(noted) < len(rows):
         note = f"For {len(noted)} of {len(rows)} subjects, such as {noted[0][0]}: {note}"
     return {**rows[_AVERAGED].mean(skipna=False), "note": note}
-
-
-@dataclass
-class _Sample:
-    """The tested trials of one subject, or of several that weigh the same."""
-
-    trials: np.ndarray
-    subjects: np.ndarray
-    #: Weights of the trials, and the inflation of the variance, for each kind of accuracy.
-    weighings: dict[str, tuple[np.ndarray, float]]
-    chance: float
-
-    @classmethod
-    def of(cls, by_subject: list[np.ndarray], labels: np.ndarray, plan: Plan) -> "_Sample":
-        plain, balanced, chances = [], [], []
-        for own in by_subject:
-            _, codes, counts = np.unique(labels[own], return_inverse=True, return_counts=True)
-            plain.append(np.full(len(own), 1 / len(own)))
-            balanced.append(1 / counts[codes] / len(counts))
-            chances.append(counts.max() / len(own))
-        trials, weighings = np.concatenate(by_subject), {}
-        for name, parts in (("accuracy", plain), ("balanced_accuracy", balanced)):
-            weights = np.concatenate(parts)
-            weighings[name] = weights, plan.inflation(trials, weights)
-        subjects = np.repeat(np.arange(len(by_subject)), list(map(len, by_subject)))
-        return cls(trials, subjects, weighings, float(np.mean(chances)))
-
-    def infer(self, hits: dict[Any, np.ndarray]) -> dict[Any, dict[str, float]]:
-        """The accuracies, intervals and tests of the decoders that judged all these trials."""
-        own = {name: each[self.trials] for name, each in hits.items()}
-        own = {name: each for name, each in own.items() if np.isfinite(each).all()}
-        rows = {name: self._against_chance(each) for name, each in own.items()}
-        if rows:
-            best = max(rows, key=lambda name: rows[name]["accuracy"])
-            rivals = [name for name in rows if name != best]
-            corrected = holm([self._p_paired(own[best] - own[name]) for name in rivals])
-            for name, p in zip([best, *rivals], [1.0, *corrected], strict=True):
-                rows[name]["p_versus_best"] = p
-        return rows
-
-    def _against_chance(self, hits: np.ndarray) -> dict[str, float]:
-        row = {"chance": self.chance}
-        for name, (weights, inflation) in self.weighings.items():
-            # Relative weights, so that equal ones give exactly the share of the trials.
-            share = float(np.average(hits, weights=weights / weights.max()))
-            low, high = interval(share, len(hits), inflation)
-            row |= {name: share, f"{name}_low": low, f"{name}_high": high}
-        inflation = self.weighings["accuracy"][1]
-        return row | {"p_value": p_above(row["accuracy"], self.chance, len(hits), inflation)}
-
-    def _p_paired(self, differences: np.ndarray) -> float:
-        """Over the trials; and over the subjects too, whom decoders may suit differently."""
-        weights, inflation = self.weighings["accuracy"]
-        over_trials = p_paired(differences, weights, inflation)
-        leads = np.bincount(self.subjects, differences * weights)
-        if not np.ptp(leads):
-            return over_trials
-        t = leads.mean() / leads.std(ddof=1) * np.sqrt(len(leads))
-        return max(over_trials, 2 * float(stdtr(len(leads) - 1, -abs(t))))

@@ -9,7 +9,7 @@ with the counts divided by an ``inflation`` of the variance, as in surveys (Korn
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import betainc, betaincinv
+from scipy.special import betainc, betaincinv, stdtrit
 
 LEVEL = 0.05
 
@@ -53,6 +53,18 @@ def p_paired(differences: np.ndarray, weights: np.ndarray, inflation: float = 1.
         return 1.0
     ahead = (1 + abs(weighted.sum()) / discordant) / 2
     return min(1.0, 2 * p_above(ahead, 0.5, discordant, inflation))
+
+
+def p_exact(observed: float, shuffled: np.ndarray) -> float:
+    """The share of all scores, the true one among them, that reach it; a failure counts as one."""
+    lower = np.sum(shuffled < observed - 1e-9)
+    return float((len(shuffled) + 1 - lower) / (len(shuffled) + 1))
+
+
+def mean_interval(values: np.ndarray) -> tuple[float, float]:
+    """Student's 95 % interval of the mean of independent ``values``."""
+    reach = stdtrit(len(values) - 1, 1 - LEVEL / 2) * values.std(ddof=1) / np.sqrt(len(values))
+    return float(values.mean() - reach), float(values.mean() + reach)
 
 
 def holm(p_values: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -39,6 +39,7 @@ class Crop(ArrayTransformer):
     """
 
     _blockwise = True
+    _stateless = True
     _channelwise = True
 
     def __init__(

@@ -57,6 +57,7 @@ class BandFilter(ArrayTransformer):
     """
 
     _blockwise = True
+    _stateless = True
     _channelwise = True
     _needs_rate = True
 

@@ -79,6 +79,7 @@ class SurfaceLaplacian(ArrayTransformer):
     """
 
     _blockwise = True
+    _stateless = True
 
     def __init__(
         self,

@@ -112,6 +112,7 @@ class ConstantQEnvelopes(TimeFrequencyMap):
     ((1, 1, 2, 40), array([3., 0.]))
     """
 
+    _stateless = True
     _default_freqs = CONSTANT_Q_FREQS
 
     def __init__(

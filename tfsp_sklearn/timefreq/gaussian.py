@@ -141,6 +141,7 @@ class MorletScalogram(GaussianBank):
         Rate in hertz, channel names and start in seconds of a bare array.
     """
 
+    _stateless = True
     _default_freqs = MORLET_FREQS
     _width = "n_cycles"
 
@@ -192,6 +193,7 @@ class GaborSpectrum(GaussianBank):
         Rate in hertz, channel names and start in seconds of a bare array.
     """
 
+    _stateless = True
     _default_freqs = LINEAR_FREQS
     _width = "sigma"
 

@@ -61,6 +61,7 @@ class HHTSpectrum(TimeFrequencyMap):
         The seed with which every signal's noise starts.
     """
 
+    _stateless = True
     _default_freqs = LINEAR_FREQS
 
     def __init__(

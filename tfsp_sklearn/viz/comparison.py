@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from tfsp_sklearn.core.parameters import check_choice, check_number
+from tfsp_sklearn.evaluation.course import online_course
 from tfsp_sklearn.evaluation.origins import MEAN
 from tfsp_sklearn.evaluation.scoring import overall
 from tfsp_sklearn.viz.canvas import GUIDE, colour, one_axes
-from tfsp_sklearn.viz.text import plain_text
+from tfsp_sklearn.viz.text import add_legend, named, plain_text
 
+_MOST_NAMED = 7  # the colours that can be told apart
 _LABELS = {
     "accuracy": "Accuracy (share of trials), with 95 % interval",
     "balanced_accuracy": "Balanced accuracy (mean share of a class), with 95 % interval",
@@ -90,6 +93,46 @@ def plot_comparison(
     ax.set_yticks(rows, map(str, table.index))
     ax.set(xlabel=_LABELS[metric], ylim=(len(table) - 0.4, -0.6), axisbelow=True)
     ax.grid(axis="y", color="0.92")
+    return ax
+
+
+@plain_text
+def plot_online_course(
+    table: pd.DataFrame, window: int | None = 20, *, ax: Axes | None = None
+) -> Axes:
+    """The running accuracy of decoders that learn from each trial once they have predicted it.
+
+    A curve is faint until its window is full. Of over seven decoders, the less accurate are grey.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From ``compare(..., cv="online")``. With several subjects a curve is their mean.
+    window : int or None, default=20
+        The number of trials in each value, or ``None`` for all so far; see `online_course`.
+    ax : Axes, optional
+    """
+    course, means = online_course(table, window), _means_and_subjects(table)[0]
+    if course.empty:
+        raise ValueError("No decoder of the table has a score. Its column 'note' says why.")
+    accuracy = means["accuracy"].groupby("decoder").mean()[course.columns]
+    full = min(window or 1, len(course)) - 1
+    ax = one_axes(ax, (7.0, 3.6))
+    for rank, name in enumerate(accuracy.sort_values(ascending=False, kind="stable").index):
+        if rank >= _MOST_NAMED:
+            others = named("others" if rank == _MOST_NAMED else None)
+            ax.plot(course[name].iloc[full:], color="0.8", linewidth=0.8, zorder=1, **others)
+            continue
+        ax.plot(course[name].iloc[: full + 1], color=colour(rank), alpha=0.25)
+        label = named(f"{name}: {accuracy[name]:.2f}")
+        ax.plot(course[name].iloc[full:], color=colour(rank), **label)
+    if not np.isnan(chance := _chance(means, "accuracy")):
+        ax.axhline(chance, **GUIDE, **named("chance"))
+    span = "all trials so far" if window is None else f"the last {window} trials"
+    ax.set(xlabel="Trial (in order of recording)", ylabel=f"Accuracy (share of {span})")
+    ax.set(xmargin=0, ylim=(-0.02, 1.02))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return ax
 
 

@@ -13,9 +13,9 @@ from sklearn.base import clone
 
 from tfsp_sklearn import __version__
 from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.evaluation.arguments import as_estimator, by_row_name, check_trials
 from tfsp_sklearn.evaluation.audit.controls import audit
-from tfsp_sklearn.evaluation.comparison import as_estimator, by_row_name, compare
-from tfsp_sklearn.evaluation.fitting import check_trials
+from tfsp_sklearn.evaluation.comparison import compare
 from tfsp_sklearn.evaluation.origins import MEAN, read_origins
 from tfsp_sklearn.evaluation.routing import fit_with
 from tfsp_sklearn.evaluation.scoring import confusion_matrix

@@ -11,7 +11,7 @@ from sklearn.utils.validation import has_fit_parameter
 from tfsp_sklearn.core.exceptions import SignalWarning
 from tfsp_sklearn.core.streaming import has_stream
 from tfsp_sklearn.decoders import list_decoders, make_decoder
-from tfsp_sklearn.evaluation.fitting import check_trials
+from tfsp_sklearn.evaluation.arguments import check_trials
 from tfsp_sklearn.evaluation.folds import make_plan
 from tfsp_sklearn.evaluation.routing import TARGET_TRIALS, fit_with
 from tfsp_sklearn.online.chain import fitted_steps

@@ -23,7 +23,7 @@ from tfsp_sklearn import (
     compare,
     make_decoder,
 )
-from tfsp_sklearn.datasets import make_motor_imagery
+from tfsp_sklearn.datasets import load_physionet, make_motor_imagery
 from tfsp_sklearn.evaluation.audit.controls import audit
 
 CONTROLS = ["eyes", "muscle", "visual", "before cue", "order", "motor"]
@@ -210,7 +210,17 @@ class TestWhatTheTrialsLack:
 
     def test_enough_trials(self):
         X, y = simulate(6)
-        assert "so few" in audit(plain(), X, y).loc["eyes", "sentence"]
+        findings = audit(plain(), X, y)
+        assert "so few" in findings.loc["eyes", "sentence"]
+        assert findings.attrs["too_few"] == CONTROLS
+
+    def test_one_real_run_is_too_few_to_tell_what_three_show(self, data_dir):
+        X, y = load_physionet(4, path=data_dir, tmin=-1, tmax=3)
+        one, three = audit(plain(), X[:15], y[:15]), audit(plain(), X, y)
+        assert (found(one), one.attrs["too_few"]) == ([], CONTROLS)
+        assert one["sentence"].str.contains("too few trials to tell").all()
+        assert "eyes" in found(three)
+        assert three.attrs["too_few"] == []
 
     def test_any_signal(self):
         assert found(audit("fisher-psd", relabel(0 * self.X, self.X), self.y)) == []

@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from tfsp_sklearn.evaluation.area import area
 from tfsp_sklearn.evaluation.audit.controls import _tabulate
-from tfsp_sklearn.evaluation.audit.motor import Fall, area
+from tfsp_sklearn.evaluation.audit.motor import Fall
 from tfsp_sklearn.evaluation.audit.probe import (
     Probe,
     Reading,
     held_out_scores,
     roc_aucs,
-    shuffled_labels,
 )
-from tfsp_sklearn.evaluation.fitting import Outcome
 from tfsp_sklearn.evaluation.folds import make_plan
+from tfsp_sklearn.evaluation.outcomes import Outcome
+from tfsp_sklearn.evaluation.shuffles import shuffled_labels
 
 
 def test_areas_with_ties():

@@ -6,23 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tfsp_sklearn.classifiers.transfer.pretrained import population_caution
-from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.targets import default_cue
+from tfsp_sklearn.evaluation.area import area
+from tfsp_sklearn.evaluation.arguments import one_decoder
 from tfsp_sklearn.evaluation.audit import signals
-from tfsp_sklearn.evaluation.audit.motor import Fall, area, motor
+from tfsp_sklearn.evaluation.audit.motor import Fall, motor
 from tfsp_sklearn.evaluation.audit.order import order
 from tfsp_sklearn.evaluation.audit.probe import Probe, Reading
-from tfsp_sklearn.evaluation.audit.regions import Trials, UntestableError
-from tfsp_sklearn.evaluation.comparison import one_decoder
-from tfsp_sklearn.evaluation.fitting import first_failure, run_folds
+from tfsp_sklearn.evaluation.audit.regions import TooFewTrialsError, Trials, UntestableError
+from tfsp_sklearn.evaluation.comparison import validate_one
 from tfsp_sklearn.evaluation.folds import make_plan
 from tfsp_sklearn.evaluation.routing import told_of_cue
 from tfsp_sklearn.evaluation.statistics import LEVEL, holm
 
 _ORDER_FOLDS = 5
+#: If noise can reach this ROC-AUC, even a confound as telling as a good decoder goes unseen.
+_BLIND = 0.85
+_TOO_FEW = "too few trials to tell"
 _MEANINGS = {
     "eyes": "the eyes move with the class",
     "muscle": "muscles tense with the class",
@@ -77,7 +79,8 @@ def audit(
         under 0.05 after Holm's correction, and for ``motor`` if also more than half of the lead
         over chance is lost. ``sentence`` says what was seen, or why a control was not tested; its
         numbers are then NaN. ``attrs`` has the ``decoder``'s name, its ``roc_auc`` on the whole
-        trials, the ``cue`` and ``n_folds``.
+        trials, the ``cue``, ``n_folds``, and ``too_few``: the controls that had too few trials to
+        tell, since noise could reach a ROC-AUC of 0.85. That they found nothing means nothing.
 
     Examples
     --------
@@ -93,12 +96,7 @@ def audit(
     folding = {"metadata": metadata, "random_state": random_state}
     running: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
     plan = make_plan(cv, X, labels, groups=groups, **folding)
-    outcomes = run_folds({name: estimator}, X, labels, plan, **running)[name]
-    if failure := first_failure(outcomes):
-        raise ValueError(f"{name} does not apply to these trials. {failure}")
-    if caution := population_caution(estimator, metadata, X.coords):
-        warn(f"pretrained: {caution}", EvaluationWarning)
-    whole = area(outcomes, labels, plan)
+    whole = area(validate_one(name, estimator, X, labels, plan, metadata, **running), labels, plan)
 
     subjects = [own for _, own in plan.origins.by_subject()]
     trials = Trials(np.asarray(X), X.coords, X.events, cue, subjects)
@@ -123,7 +121,7 @@ def audit(
             "motor": lambda: motor(estimator, whole, trials, labels, plan, **running),
         }
     )
-    table.attrs = {"decoder": name, "roc_auc": whole.value, "cue": cue, "n_folds": len(plan.folds)}
+    table.attrs |= {"decoder": name, "roc_auc": whole.value, "cue": cue, "n_folds": len(plan.folds)}
     return table
 
 
@@ -141,35 +139,47 @@ def _cue(cue: float | None, coords: Coords, n_times: int) -> float:
 
 
 def _tabulate(controls: dict[str, Callable[[], Reading | Fall]]) -> pd.DataFrame:
-    results, rows = {}, {}
+    results, rows, too_few = {}, {}, set()
     for name, run in controls.items():
         try:
             results[name] = run()
+        except TooFewTrialsError as reason:
+            rows[name] = (np.nan, np.nan, False, f"Not tested, with {_TOO_FEW}: {reason}")
+            too_few.add(name)
         except UntestableError as reason:
             rows[name] = (np.nan, np.nan, False, f"Not tested: {reason}")
     corrected = holm([result.p_value for result in results.values()])
     for (name, result), significant in zip(results.items(), corrected < LEVEL, strict=True):
+        if blind := result.noise >= _BLIND and not significant:
+            too_few.add(name)
         if isinstance(result, Fall):
-            verdict = significant and result.collapses, _of_fall(result, significant)
+            verdict = significant and result.collapses, _of_fall(result, significant, blind)
         else:
-            verdict = significant, _of_reading(result, significant, _MEANINGS[name])
+            verdict = significant, _of_reading(result, significant, blind, _MEANINGS[name])
         rows[name] = (result.roc_auc, result.p_value, *verdict)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         [rows[name] for name in controls],
         index=pd.Index(list(controls), name="control"),
         columns=["roc_auc", "p_value", "finding", "sentence"],
     )
+    table.attrs["too_few"] = [name for name in controls if name in too_few]
+    return table
 
 
-def _of_reading(reading: Reading, significant: bool, meaning: str) -> str:
+def _of_reading(reading: Reading, significant: bool, blind: bool, meaning: str) -> str:
     if significant:
         return f"The class can be told from {reading.view}: {meaning}."
+    noise = f"noise alone can reach {reading.noise:.2f}"
+    if blind:
+        return f"There are {_TOO_FEW} whether the class shows in {reading.view}; {noise}."
     seen = "A hint, but no firm sign," if reading.p_value < LEVEL else "No sign"
-    return f"{seen} of the class in {reading.view}; noise alone can reach {reading.noise:.2f}."
+    return f"{seen} of the class in {reading.view}; {noise}."
 
 
-def _of_fall(fall: Fall, significant: bool) -> str:
-    if fall.roc_auc >= fall.whole:
+def _of_fall(fall: Fall, significant: bool, blind: bool) -> str:
+    if blind:
+        verdict = f"{_TOO_FEW}, since noise alone can reach {fall.noise:.2f}"
+    elif fall.roc_auc >= fall.whole:
         verdict = "nothing is lost"
     elif fall.p_lead >= LEVEL:
         verdict = "it has no clear lead over chance to lose"

@@ -5,26 +5,21 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtri, stdtr
 from sklearn.base import clone
 
 from tfsp_sklearn.core.electrodes import pick_channels
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.evaluation.area import Area, area
+from tfsp_sklearn.evaluation.audit.probe import RARE
 from tfsp_sklearn.evaluation.audit.regions import MOTOR, Trials, UntestableError
-from tfsp_sklearn.evaluation.fitting import Outcome, first_failure, run_folds
+from tfsp_sklearn.evaluation.fitting import run_folds
 from tfsp_sklearn.evaluation.folds import Plan
+from tfsp_sklearn.evaluation.outcomes import first_failure
 from tfsp_sklearn.evaluation.routing import estimators_in
 from tfsp_sklearn.preprocessing.crop import Crop
 
 SETTLED = 0.5  # seconds after the cue, when the saccade and most of the visual response are over
-
-
-@dataclass(frozen=True)
-class Area:
-    """A ROC-AUC, and each trial's part in its error, after DeLong et al."""
-
-    value: float
-    errors: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -38,6 +33,8 @@ class Fall:
     p_lead: float
     #: The larger of that and the paired test of the fall: a collapse needs both.
     p_value: float
+    #: The ROC-AUC that a decoder of noise reaches one time in a hundred.
+    noise: float = 0.5
 
     @property
     def collapses(self) -> bool:
@@ -65,7 +62,7 @@ def motor(
         raise UntestableError(f"the decoder does not run on {where}. {failure}")
     part = area(outcomes, labels, plan)
     fall = _p_positive(whole.value - part.value, whole.errors - part.errors, plan)
-    return Fall(where, whole.value, part.value, lead, max(lead, fall))
+    return Fall(where, whole.value, part.value, lead, max(lead, fall), _noise(labels, plan))
 
 
 def _narrowed(decoder: Any, old: Coords, new: Coords, fewer_channels: bool) -> Any:
@@ -88,43 +85,17 @@ def _narrowed(decoder: Any, old: Coords, new: Coords, fewer_channels: bool) -> A
     return decoder
 
 
-def area(outcomes: list[Outcome], labels: np.ndarray, plan: Plan) -> Area:
-    """The ROC-AUC as `compare` gives it; of the predicted classes, if there are no scores."""
-    tested, classes = np.concatenate([outcome.test for outcome in outcomes]), np.unique(labels)
-    judged = classes[len(classes) == 2 :]
-    outputs = [outcome.output for outcome in outcomes]
-    if all(o is not None and o[0].size == len(judged) and np.isfinite(o).all() for o in outputs):
-        scores = np.concatenate(outputs).reshape(len(tested), -1)
-    else:
-        scores = np.concatenate([outcome.predicted for outcome in outcomes])[:, None] == judged
-    weights, values, errors = 1 / np.bincount(tested)[tested], [], np.zeros(len(labels))
-    for subject in np.unique(plan.origins.subject):
-        own = plan.origins.subject[tested] == subject
-        for label, column in zip(judged, scores.T.astype(float), strict=True):
-            sides = [own & (labels[tested] == label), own & (labels[tested] != label)]
-            if not all(side.any() for side in sides):
-                continue
-            for sign, (side, other) in ((1, sides), (-1, sides[::-1])):
-                wins = _share_below(sign * column[side], sign * column[other], weights[other])
-                shares = weights[side] / weights[side].sum()
-                np.add.at(errors, tested[side], shares * (wins - shares @ wins))
-            values.append(shares @ wins)
-    if not values:
-        raise ValueError("The test trials of cv hold one class only. Test trials of two or more.")
-    return Area(float(np.mean(values)), errors / len(values))
-
-
-def _share_below(values: np.ndarray, others: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted share of ``others`` under each of ``values``; a tie counts half."""
-    order = np.argsort(others)
-    below = np.r_[0, np.cumsum(weights[order])] / weights.sum()
-    first, last = (np.searchsorted(others[order], values, side) for side in ("left", "right"))
-    return (below[first] + below[last]) / 2
+def _noise(labels: np.ndarray, plan: Plan) -> float:
+    """From Mann and Whitney's variance for the smallest class, and what cross-validation adds."""
+    tested = np.flatnonzero(plan.times_tested())
+    n, fewest = len(tested), np.unique(labels[tested], return_counts=True)[1].min()
+    variance = plan.inflation(tested, np.ones(n)) * (n + 1) / (12 * fewest * (n - fewest))
+    return min(1.0, float(0.5 + ndtri(1 - RARE) * np.sqrt(variance)))
 
 
 def _p_positive(value: float, errors: np.ndarray, plan: Plan) -> float:
     """A one-sided t test, with the variance that cross-validation adds."""
-    tested = np.unique(np.concatenate([test for _, test in plan.folds]))
+    tested = np.flatnonzero(plan.times_tested())
     units, inflation = plan.units[tested], plan.inflation(tested, np.ones(len(tested)))
     # A perfect score has no spread, but is still uncertain by a trial.
     variance = inflation * (errors @ errors + len(tested) ** -2.0)

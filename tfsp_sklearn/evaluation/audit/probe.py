@@ -6,15 +6,15 @@ import numpy as np
 
 from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.targets import Folds
-from tfsp_sklearn.evaluation.audit.regions import UntestableError
+from tfsp_sklearn.evaluation.audit.regions import TooFewTrialsError
 from tfsp_sklearn.evaluation.folds import Plan
+from tfsp_sklearn.evaluation.shuffles import shuffled_labels
 
 #: By the words for a thing, its features (trial, feature) in one or more versions. A view scores
 #: what its worst version does.
 Views = dict[str, list[np.ndarray]]
 
-N_SHUFFLES = 999
-_RARE = 0.01  # about the p-value that survives the correction for six controls
+RARE = 0.01  # about the p-value that survives the correction for six controls
 _MOST_DEVIATIONS = 3.0  # one spoiled trial must not outweigh the rest
 _SHRINKAGE = 1.0  # of a feature's variance
 _SCORES_AT_ONCE = 2_000_000
@@ -38,8 +38,8 @@ class Probe:
         self._folds = plan.folds
         self._labels = shuffled_labels(codes, plan.origins.subject, plan.units, rng)
         self._subjects = [own for _, own in plan.origins.by_subject()]
-        tested = np.concatenate([test for _, test in plan.folds])
-        self._tested = [own[np.isin(own, tested)] for own in self._subjects]
+        tested = plan.times_tested() > 0
+        self._tested = [own[tested[own]] for own in self._subjects]
 
     def read(self, views: Views) -> Reading:
         """The best of ``views``, and its permutation test."""
@@ -49,12 +49,10 @@ class Probe:
             view=max(areas, key=lambda name: areas[name][0]),
             roc_auc=float(best[0]),
             p_value=float(np.mean(best >= best[0])),
-            noise=float(np.quantile(best[1:], 1 - _RARE)),
+            noise=float(np.quantile(best[1:], 1 - RARE)),
         )
-        if reading.noise == 1 and reading.p_value > _RARE:
-            raise UntestableError(
-                "there are so few independent trials that shuffled labels reach a ROC-AUC of 1."
-            )
+        if reading.noise == 1 and reading.p_value > RARE:
+            raise TooFewTrialsError("so few are independent that noise reaches a ROC-AUC of 1.")
         return reading
 
     def _scores(self, features: np.ndarray) -> np.ndarray:
@@ -71,21 +69,6 @@ class Probe:
                 areas += [roc_aucs(scores[:, own], members[:, own]) for own in self._tested]
             means.append(np.ma.masked_invalid(areas).mean(axis=0).filled(0.5))
         return np.concatenate(means)
-
-
-def shuffled_labels(
-    codes: np.ndarray, subjects: np.ndarray, units: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """The true ``codes`` and then shuffles of them, of shape (1 + shuffle, trial).
-
-    Labels stay with their subject, and the trials of one of the ``units`` keep one label.
-    """
-    distinct, unit_of = np.unique(np.c_[subjects, units, codes], axis=0, return_inverse=True)
-    shuffles = np.tile(distinct[:, 2].astype(np.int16), (1 + N_SHUFFLES, 1))
-    for subject in np.unique(subjects):
-        own = distinct[:, 0] == subject
-        shuffles[1:, own] = rng.permuted(shuffles[1:, own], axis=1)
-    return shuffles[:, unit_of.ravel()]
 
 
 def decorrelate(features: np.ndarray) -> np.ndarray:

@@ -30,6 +30,10 @@ class UntestableError(Exception):
     """The trials cannot support a control; the message says why."""
 
 
+class TooFewTrialsError(UntestableError):
+    """No result at all could be told from noise."""
+
+
 @dataclass(frozen=True)
 class Trials:
     """The trials under audit. What they lack is an `UntestableError`."""
