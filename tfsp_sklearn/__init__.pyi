@@ -30,6 +30,7 @@ from .evaluation.metrics import (
     steepness,
 )
 from .evaluation.paradigms import labelled_paradigm
+from .evaluation.relevance import relevance
 from .evaluation.scoring import confusion_matrix
 from .evaluation.search import InformationSearchCV
 from .evaluation.splitters import LeaveFourOut
@@ -127,6 +128,7 @@ __all__ = [
     "online_course",
     "partial_fit",
     "predict_recordings",
+    "relevance",
     "run_lsl",
     "save_decoder",
     "steepness",
