@@ -1,30 +1,37 @@
 """Learn the population of the decoder ``pretrained`` from PhysioNet's original EDF files.
 
-Runs 4, 8 and 12 of each subject must be in the folder that TFSP_PHYSIONET or TFSP_DATA names, or
-else are downloaded there. Without options it rewrites the shipped file.
+Files that the folder TFSP_PHYSIONET or TFSP_DATA lacks are downloaded into it. Without options the
+command rewrites the shipped file. docs/transfer.md explains the method.
 """
 
 import argparse
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from common import DEVELOPMENT_SUBJECTS, physionet_dir
+from somatotopy import CLASSES, ONE_HAND, Trials, class_weights, separations
 
 from tfsp_sklearn import Coords, LabelledArray, TFSPTransferClassifier
-from tfsp_sklearn.classifiers.fusion.geometry import mirror_basis, mirror_channels, site_positions
-from tfsp_sklearn.classifiers.fusion.learning import Model
-from tfsp_sklearn.classifiers.fusion.views import spatial_filters
+from tfsp_sklearn.classifiers.fusion.geometry import mirror_channels, site_positions
+from tfsp_sklearn.classifiers.fusion.views import spatial_filters, view_features, whiten
 from tfsp_sklearn.classifiers.transfer.population import MOTOR_STRIP, SHIPPED, Population
 from tfsp_sklearn.core.electrodes import usual_spelling
 from tfsp_sklearn.datasets import read_trials
 from tfsp_sklearn.datasets.physionet import find_or_download
 
-TASKS = ("left+right", "left+rest", "rest+right", "left+rest+right")
 #: Nothing earlier or slower, where the glance at the cue lies.
 START, END, BAND = 0.5, 4.0, (8, 32)
-EVENTS = {"T0": "rest", "T1": "left", "T2": "right"}
-MIRRORED = {"left": "right", "right": "left", "rest": "rest"}
+#: Even runs are imagined, odd ones executed.
+HAND_RUNS, FEET_RUNS = (4, 8, 12), (5, 6, 9, 10, 13, 14)
+#: The runs with the feet that the shipped population was learned from.
+SHIPPED_FEET_RUNS = dict.fromkeys(range(1, 9), FEET_RUNS) | {
+    9: (5, 6, 9, 10),
+    12: (9, 10, 13, 14),
+    13: (5, 6, 9, 10),
+    54: (10, 13, 14),
+}
 NOTICE = (
     "Contains information from the EEG Motor Movement/Imagery Dataset 1.0.0 "
     "(https://physionet.org/content/eegmmidb/1.0.0/), which is made available under the Open Data "
@@ -33,77 +40,116 @@ NOTICE = (
     "PhysioNet (Goldberger et al. 2000)."
 )
 
-#: Trials of the strip, their labels, all electrodes' names, and those electrodes' covariance.
-Subject = tuple[LabelledArray, np.ndarray, list[str], np.ndarray]
+
+@dataclass(frozen=True)
+class Subject:
+    """What the population needs of one subject."""
+
+    one_hand: tuple[LabelledArray, np.ndarray]  # trials on the motor strip, and their labels
+    trials: Trials
+    electrodes: list[str]
+    scatter: np.ndarray  # of all electrodes
 
 
-def imagery_runs(subject: int) -> list[Path]:
-    return [find_or_download(subject, run, physionet_dir()) for run in (4, 8, 12)]
-
-
-def load_subject(subject: int) -> Subject:
-    X, y = read_trials(imagery_runs(subject), events=EVENTS, tmin=START, tmax=END, band=BAND)
+def read_run(subject: int, run: int, tmax: float = END) -> tuple[LabelledArray, np.ndarray]:
+    """A run's trials, rest included, with the strip's electrodes first."""
+    tasks = ("hands", "feet") if run in FEET_RUNS else ("left", "right")
+    events = dict(zip(("T0", "T1", "T2"), ("rest", *tasks), strict=True))
+    file = find_or_download(subject, run, physionet_dir())
+    X, y = read_trials(file, events=events, tmin=START, tmax=tmax, band=BAND)
     names = [usual_spelling(name) for name in X.ch_names]
-    order = [*MOTOR_STRIP, *(name for name in names if name not in MOTOR_STRIP)]
+    order = (*MOTOR_STRIP, *(name for name in names if name not in MOTOR_STRIP))
     data = np.asarray(X)[:, [names.index(name) for name in order]]
-    scatters = data @ data.swapaxes(1, 2)
-    scatter = np.mean(scatters / np.trace(scatters, axis1=1, axis2=2)[:, None, None], axis=0)
-    strip = data[:, : len(MOTOR_STRIP)].astype(np.float32)
-    return LabelledArray(strip, Coords(X.sfreq, MOTOR_STRIP, START)), y, order, scatter
+    return LabelledArray(data, Coords(X.sfreq, order, START)), y
 
 
-def learn_task(subjects: Iterable[Subject], task: str) -> TFSPTransferClassifier:
-    kept = [
-        (X[chosen], y[chosen]) for X, y, *_ in subjects for chosen in [np.isin(y, task.split("+"))]
-    ]
-    trials, labels = zip(*kept, strict=True)
+def load_subject(subject: int, feet_runs: Sequence[int]) -> Subject:
+    runs = (*HAND_RUNS, *feet_runs)
+    trials, labels = zip(*(read_run(subject, run) for run in runs), strict=True)
+    whole_head = np.concatenate(trials[: len(HAND_RUNS)])
+    scatters = whole_head @ whole_head.swapaxes(1, 2)
+    strip = np.concatenate([X[:, : len(MOTOR_STRIP)] for X in trials], dtype=np.float32)
+    X, y = LabelledArray(strip, Coords(trials[0].sfreq, MOTOR_STRIP, START)), np.concatenate(labels)
+    run, one_hand = np.repeat(runs, [len(each) for each in labels]), np.isin(y, ONE_HAND)
+    return Subject(
+        (X[one_hand], y[one_hand]),
+        Trials(centred_features(X), y, run % 2 == 0, np.isin(run, FEET_RUNS)),
+        list(trials[0].ch_names),
+        np.mean(scatters / np.trace(scatters, axis1=1, axis2=2)[:, None, None], axis=0),
+    )
+
+
+def centred_features(X: LabelledArray) -> np.ndarray:
+    """The features (trial, band, window, feature) that the decoder takes of one person."""
+    cells = TFSPTransferClassifier(BAND).fit(X[:2], [0, 1])  # only to lay out the cells
+    spectra = cells._spectra(np.asarray(X))
+    features = view_features(whiten(cells.shared_["views"][0], spectra), spectra)
+    return (features - features.mean(axis=0)).astype(np.float32)
+
+
+def learn_sides(subjects: Sequence[Subject]) -> TFSPTransferClassifier:
+    """The decoder ``transfer`` for the left hand against the right."""
+    trials, labels = zip(*(each.one_hand for each in subjects), strict=True)
     people = np.repeat(np.arange(len(labels)), [len(each) for each in labels])
-    pooled = LabelledArray(np.concatenate(trials), trials[0].coords)
-    return TFSPTransferClassifier(BAND).fit(pooled, np.concatenate(labels), subjects=people)
+    X = LabelledArray(np.concatenate(trials), trials[0].coords)
+    return TFSPTransferClassifier(BAND).fit(X, np.concatenate(labels), subjects=people)
 
 
-def with_mirror_image(task: str, models: Mapping[str, Model]) -> dict[str, np.ndarray]:
-    """The mean of a task's weights and the other hand's, mirrored, so that no side is favoured."""
-    swapped = [MIRRORED[name] for name in task.split("+")]
-    own, other = models[task], models["+".join(sorted(swapped))]
-    change, parity = mirror_basis(mirror_channels(site_positions(MOTOR_STRIP)))
-    mirror = change.T @ (parity[:, None] * change.toarray())
-    image = other["views"][0]["coef"][np.argsort(np.argsort(swapped))] @ mirror
-    return {
-        "coef": ((own["views"][0]["coef"] + image) / 2).astype(np.float32),
-        "slope": np.array((own["slope"] + other["slope"]) / 2),
-    }
+def build(subjects: Mapping[int, Subject]) -> Population:
+    everyone = list(subjects.values())
+    sides, people = learn_sides(everyone), [each.trials for each in everyone]
+    view, strip = sides.shared_["views"][0], slice(len(MOTOR_STRIP))
+    coef = class_weights(view["coef"][0] - view["coef"][1], people, sides.bands_.mean(axis=1))
 
-
-def build(subjects: Mapping[int, Subject], tasks: Sequence[str] = TASKS) -> Population:
-    fitted = {task: learn_task(subjects.values(), task) for task in tasks}
-    models, classifier = {task: each.shared_ for task, each in fitted.items()}, fitted[tasks[0]]
-    view, strip = classifier.shared_["views"][0], slice(len(MOTOR_STRIP))
-    electrodes = next(iter(subjects.values()))[2]
-    images = mirror_channels(site_positions(tuple(electrodes)))
-    scatter = np.mean([each[3] for each in subjects.values()], axis=0)
+    images = mirror_channels(site_positions(tuple(everyone[0].electrodes)))
+    scatter = np.mean([each.scatter for each in everyone], axis=0)
     scatter = (scatter + scatter[images][:, images]) / 2
+    task = {
+        "coef": coef.astype(np.float32),
+        "slope": np.array(sides.shared_["slope"] + len(CLASSES) - 2),  # see Population.task
+        "separations": separations(coef, people),
+    }
     return Population(
         subjects=np.array([*subjects]),
-        electrodes=np.array(electrodes),
+        electrodes=np.array(everyone[0].electrodes),
         scatter=scatter,
         filters=spatial_filters(view, scatter[strip, strip]),
-        bands=classifier.bands_,
-        windows=classifier.windows_,
+        bands=sides.bands_,
+        windows=sides.windows_,
         notice=np.array(NOTICE),
-        tasks={task: with_mirror_image(task, models) for task in tasks},
+        tasks={"+".join(CLASSES): task},
     )
+
+
+def feet_runs_at_hand(subject: int) -> list[int]:
+    found = {file.name.upper() for file in physionet_dir().rglob("*.edf")}
+    return [run for run in FEET_RUNS if f"S{subject:03d}R{run:02d}.EDF" in found]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", nargs="+", type=int, default=DEVELOPMENT_SUBJECTS)
+    parser.add_argument(
+        "--subjects",
+        nargs="+",
+        type=int,
+        help="instead of the shipped ones: their runs 4, 8 and 12, and any with the feet that the "
+        "folder has",
+    )
     parser.add_argument("--without", nargs="+", type=int, default=[], help="subjects to leave out")
-    parser.add_argument("--output", default=SHIPPED)
+    parser.add_argument("--output", type=Path, default=SHIPPED)
     options = parser.parse_args()
-    chosen = [subject for subject in options.subjects if subject not in options.without]
-    build({subject: load_subject(subject) for subject in chosen}).save(options.output)
-    print(f"Learned from {len(chosen)} subjects, and wrote {options.output}")
+    if options.subjects:
+        feet_runs = {subject: feet_runs_at_hand(subject) for subject in options.subjects}
+    else:
+        feet_runs = {each: SHIPPED_FEET_RUNS.get(each, ()) for each in DEVELOPMENT_SUBJECTS}
+    chosen = {each: runs for each, runs in feet_runs.items() if each not in options.without}
+    if len(chosen) < 2:
+        parser.error("a population needs two subjects or more")
+    build({each: load_subject(each, runs) for each, runs in chosen.items()}).save(options.output)
+    print(
+        f"Learned from {len(chosen)} subjects, {sum(map(bool, chosen.values()))} of them with the "
+        f"feet, and wrote {options.output}"
+    )
 
 
 if __name__ == "__main__":

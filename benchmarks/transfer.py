@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-import build_population
 import numpy as np
 import pandas as pd
+from build_population import HAND_RUNS, SHIPPED_FEET_RUNS, build, load_subject, read_run
 from common import DEVELOPMENT_SUBJECTS, FOLDS, ds003810, graz, iv_2b, machine, pick, show
 from matplotlib.figure import Figure
 from peers import band_pass, make_peers, paired_lead
@@ -38,7 +38,6 @@ from tfsp_sklearn import (
     mutual_information,
 )
 from tfsp_sklearn.classifiers.transfer.population import MOTOR_STRIP
-from tfsp_sklearn.datasets import read_trials
 
 UNLABELLED, N_FOLDS, CURVE, SWAPPED = 10, 5, (0, 4, 10, 20, 36), 80
 PHYSIONET = "PhysioNet"
@@ -78,9 +77,9 @@ class Case:
 
 @cache
 def whole_head(subject: int) -> tuple[LabelledArray, np.ndarray]:
-    files, events = build_population.imagery_runs(subject), build_population.EVENTS
-    X, y = read_trials(files, events=events, tmin=0.5, tmax=3, band=(8, 32))
-    return LabelledArray(X.astype(np.float32), X.coords), y
+    trials, labels = zip(*(read_run(subject, run, tmax=3) for run in HAND_RUNS), strict=True)
+    X = LabelledArray(np.concatenate(trials, dtype=np.float32), trials[0].coords)
+    return X, np.concatenate(labels)
 
 
 def source(subject: int, names: tuple[str, ...], classes: list[str]) -> tuple[np.ndarray, ...]:
@@ -92,13 +91,18 @@ def fold_of(subject: int) -> int:
     return DEVELOPMENT_SUBJECTS.index(subject) % N_FOLDS
 
 
-def cases(folder: Path) -> Iterator[Case]:
-    load = cache(build_population.load_subject)
+def held_out_populations(folder: Path) -> list[Path]:
+    """The population without each fold of the subjects, built unless the folder has it."""
+    load = cache(lambda subject: load_subject(subject, SHIPPED_FEET_RUNS.get(subject, ())))
     files = [folder / f"without-fold-{fold}.npz" for fold in range(N_FOLDS)]
     for fold, file in enumerate(files):
         if not file.exists():
-            others = {s: load(s) for s in DEVELOPMENT_SUBJECTS if fold_of(s) != fold}
-            build_population.build(others, ["left+right"]).save(file)
+            build({s: load(s) for s in DEVELOPMENT_SUBJECTS if fold_of(s) != fold}).save(file)
+    return files
+
+
+def cases(folder: Path) -> Iterator[Case]:
+    files = held_out_populations(folder)
     for subject in DEVELOPMENT_SUBJECTS:
         trials = source(subject, MOTOR_STRIP, ["left", "right"])
         yield Case(PHYSIONET, subject, *trials, population=files[fold_of(subject)])

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.model_selection import GridSearchCV
 
 from tfsp_sklearn import Coords, TFSPPretrainedClassifier, make_decoder
 from tfsp_sklearn.classifiers.fusion.geometry import electrode_positions
+from tfsp_sklearn.classifiers.transfer.labels import KNOWN_CLASSES
 from tfsp_sklearn.classifiers.transfer.population import (
     MOTOR_STRIP,
     SHIPPED,
@@ -54,9 +56,8 @@ def test_it_holds_weights_on_the_strip_from_half_a_second_and_8_hz():
     assert POPULATION.bands.min() >= 8
     assert POPULATION.windows.min() >= 0.5
     assert tuple(POPULATION.electrodes[:21]) == MOTOR_STRIP
-    assert set(POPULATION.tasks) == {"left+right", "left+rest", "rest+right", "left+rest+right"}
-    for name, task in POPULATION.tasks.items():
-        assert task["coef"].shape == (name.count("+") + 1, 6, 7, 21**2)
+    (task,) = POPULATION.tasks.values()
+    assert task["coef"].shape == (5, 6, 7, 21**2)
 
 
 def test_translated_weights_read_channels_as_the_originals_read_their_prediction():
@@ -72,10 +73,41 @@ def test_translated_weights_read_channels_as_the_originals_read_their_prediction
         np.testing.assert_allclose(_translate(coef, R) @ features(S), coef @ features(R @ S @ R.T))
 
 
-@pytest.mark.parametrize("task", sorted(POPULATION.tasks))
-def test_on_the_strip_itself_the_weights_stay(task):
-    stored = POPULATION.tasks[task]["coef"]
-    assert np.linalg.norm(weights(task.split("+")) - stored) < 0.05 * np.linalg.norm(stored)
+@pytest.mark.parametrize(
+    "classes", [["left", "right"], ["feet", "rest"], [*KNOWN_CLASSES]], ids=len
+)
+def test_on_the_strip_itself_the_weights_stay(classes):
+    stored = POPULATION.task(classes)[0]
+    assert np.linalg.norm(weights(classes) - stored) < 0.05 * np.linalg.norm(stored)
+
+
+def test_two_classes_have_the_same_odds_in_every_subset():
+    pair, every = weights(["left", "right"]), weights([*KNOWN_CLASSES])
+    np.testing.assert_allclose(pair[0] - pair[1], every[0] - every[1], atol=1e-7)
+
+
+def test_the_weights_lie_where_the_motor_cortex_has_each_limb():
+    def weakest(name, against):
+        power = weights([name, against])[0, ..., :21].sum(axis=(0, 1))
+        return {MOTOR_STRIP[index] for index in np.argsort(power)[:2]}
+
+    assert weakest("hands", "feet") == {"C3", "C4"}
+    assert "Cz" in weakest("feet", "hands") & weakest("feet", "rest")
+    assert "C3" in weakest("right", "feet")
+
+
+def test_offsets_are_a_linear_discriminants():
+    # Means at -1, 0 and 1 with unit noise have the log odds m * x - m**2 / 2.
+    means = np.array([-1.0, 0.0, 1.0])
+    task = {
+        "coef": np.multiply.outer(means, POPULATION.task(["left", "right"])[0][0]),
+        "slope": 3,
+        "separations": np.subtract.outer(means, means) ** 2,
+    }
+    population = replace(POPULATION, tasks={"feet+hands+left": task})
+    cells = POPULATION.bands, POPULATION.windows
+    model = population_model(population, ["hands", "left", "feet"], ends(MOTOR_STRIP), *cells)
+    np.testing.assert_allclose(model["intercept"] - model["intercept"][0], [0, -0.5, -0.5], 0.05)
 
 
 def test_the_weights_follow_the_order_of_the_classes():
@@ -124,6 +156,13 @@ def test_a_file_of_format_1_gives_the_scores_that_its_release_gave(classes, expe
     np.testing.assert_allclose(classifier.predict_proba(X[12:]), expected, atol=1e-6)
 
 
+def test_a_file_says_which_classes_it_lacks():
+    with pytest.raises(ValueError, match=r"knows left\+right, .* and not feet\+right"):
+        TFSPPretrainedClassifier(("right", "feet"), population=FORMAT_1).fit(
+            make_motor_imagery(4)[0]
+        )
+
+
 class TestCaution:
     CAP = Coords(160.0, tuple(POPULATION.electrodes.tolist()))
 
@@ -156,5 +195,9 @@ def test_the_command_builds_a_population_that_reads_someone_else(data_dir, tmp_p
     environment = os.environ | {"TFSP_PHYSIONET": str(data_dir)}
     subprocess.run([sys.executable, script, *options], check=True, env=environment)
     assert load_population(file).subjects.tolist() == [2, 4]
-    X, y = load_physionet(7, path=data_dir, tmin=0.5, tmax=4, band=(8, 32))
-    assert TFSPPretrainedClassifier(population=file).fit(X).score(X, y) > 0.7
+    for subject, runs, classes in (
+        (7, (4, 8, 12), ("left", "right")),
+        (1, (6, 10, 14), ("hands", "feet")),
+    ):
+        X, y = load_physionet(subject, runs, path=data_dir, tmin=0.5, tmax=4, band=(8, 32))
+        assert TFSPPretrainedClassifier(classes, population=file).fit(X).score(X, y) > 0.7

@@ -2,6 +2,8 @@
 
 import pickle
 from dataclasses import replace
+from functools import cache
+from itertools import combinations
 
 import joblib
 import mne
@@ -20,7 +22,7 @@ from tfsp_sklearn import (
     TFSPPretrainedClassifier,
     make_decoder,
 )
-from tfsp_sklearn.classifiers.transfer.labels import match_labels
+from tfsp_sklearn.classifiers.transfer.labels import KNOWN_CLASSES, match_labels
 from tfsp_sklearn.classifiers.transfer.population import MOTOR_STRIP
 from tfsp_sklearn.core.electrodes import template_montage
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery
@@ -42,9 +44,9 @@ X, Y = simulate()
 CAP, CAP_Y = simulate(ch_names=(*MOTOR_STRIP, *HALVES, *OTHERS))
 
 
-def derive(names):
+def derive(names, cap=CAP):
     """Channels of ``CAP``; a name such as ``C3-P3`` gives the difference."""
-    signals = dict(zip(CAP.ch_names, np.asarray(CAP).swapaxes(0, 1), strict=True)) | {"": 0}
+    signals = dict(zip(CAP.ch_names, np.asarray(cap).swapaxes(0, 1), strict=True)) | {"": 0}
     data = [signals[a] - signals[b] for name in names for a, _, b in [name.partition("-")]]
     return LabelledArray(np.stack(data, axis=1), Coords(CAP.sfreq, tuple(names), CAP.tmin))
 
@@ -202,14 +204,14 @@ class TestLabels:
     def test_they_match_by_name_or_else_in_order(self, labels, classes, expected):
         assert match_labels(labels, classes.split()) == expected.split()
 
-    @pytest.mark.parametrize("labels", [[1, 2, 3], ["left_foot", "left_hand"], ["move", "rest"]])
+    @pytest.mark.parametrize("labels", [[1, 2, 3], ["left_foot", "right_foot"], ["move", "rest"]])
     def test_no_match_is_guessed(self, labels):
         with pytest.raises(ValueError, match="cannot be matched"):
             TFSPPretrainedClassifier().fit(X, np.resize(labels, len(X)))
 
-    @pytest.mark.parametrize("classes", ["left", ("left", "left"), ("left", "feet"), None])
+    @pytest.mark.parametrize("classes", ["left", ("left", "left"), ("left", "tongue"), None])
     def test_unknown_classes(self, classes):
-        with pytest.raises(ValueError, match="classes must be two or all three"):
+        with pytest.raises(ValueError, match="classes must be two or more"):
             scores(X, classes=classes)
 
     def test_labels_that_sort_the_other_way_swap_the_columns(self):
@@ -251,6 +253,63 @@ class TestLabels:
         swapped = np.where(y == "left", "right", "left")
         classifier = TFSPPretrainedClassifier().fit(trials[:80], swapped[:80])
         assert classifier.score(trials[80:], swapped[80:]) > 0.9
+
+
+@cache
+def five_classes():
+    """Twelve trials of each class in turn. The simulator lacks both hands, which are spliced."""
+    trials, y = make_motor_imagery(
+        60, n_classes=3, ch_names=CAP.ch_names, duration=3, cue=0, erd=0.9, random_state=1
+    )
+    left, right, feet = (np.asarray(trials[y == name]) for name in ("left", "right", "feet"))
+    on_the_left = np.array(
+        [name[-1] in "1357" or name[-2:] in ("3h", "5h") for name in CAP.ch_names]
+    )
+    hands = np.where(on_the_left[:, None], right[8:], left[8:])
+    rest = simulate(12, CAP.ch_names, erd=0)[0]
+    data = np.stack([left[:12], right[:12], feet[:12], hands, rest], axis=1)
+    return relabel(data.reshape(60, *CAP.shape[1:]), CAP), np.tile(KNOWN_CLASSES, 12)
+
+
+class TestFeet:
+    @pytest.mark.parametrize("classes", [*combinations(KNOWN_CLASSES, 2)], ids="-".join)
+    def test_any_two_classes_need_no_label(self, classes):
+        trials, y = five_classes()
+        kept = np.isin(y, classes)
+        classifier = TFSPPretrainedClassifier(classes).fit(trials[kept])
+        assert roc_auc_score(y[kept], classifier.decision_function(trials[kept])) > 0.75
+
+    @pytest.mark.parametrize(
+        "names",
+        [
+            THREE,
+            ("C3-P3", "Cz-Pz", "C4-P4"),
+            ("Fz", "C3", "Cz", "C4", "Pz", "O1", "O2", "T7"),
+            ("Fz", *(n for n in MOTOR_STRIP if n not in ("FC5", "FC6", "CP5", "CP6")), "Pz"),
+        ],
+        ids=len,
+    )
+    def test_on_other_labs_caps(self, names):
+        trials, y = five_classes()
+        kept = np.isin(y, ("left", "right", "feet"))
+        trials, y = derive(names, trials[kept]), y[kept]
+        assert (
+            TFSPPretrainedClassifier(("left", "right", "feet")).fit(trials).score(trials, y) > 0.7
+        )
+
+    def test_named_labels_need_no_classes(self):
+        trials, y = five_classes()
+        usual = np.tile(["left_hand", "right_hand", "both_feet", "fists", "rest"], 12)
+        classifier = TFSPPretrainedClassifier().fit(trials[:30], usual[:30])
+        assert classifier.meanings_ == ["feet", "hands", "left", "rest", "right"]
+        assert classifier.score(trials[30:], usual[30:]) > 0.6
+        with pytest.raises(ValueError, match=r"Set classes=\('feet', 'hands', 'left', 'rest', "):
+            TFSPPretrainedClassifier().fit(trials).score(trials, y)
+
+    def test_without_labels_the_classes_are_still_left_and_right(self):
+        trials, y = five_classes()
+        named = LabelledArray(trials, trials.coords, y)
+        assert TFSPPretrainedClassifier().fit(named).classes_.tolist() == ["left", "right"]
 
 
 @pytest.mark.parametrize("routing", [False, True])

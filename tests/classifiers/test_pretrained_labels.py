@@ -91,6 +91,8 @@ def test_names_of_other_tasks(name):
     [
         ("left", "left LEFTHAND imagineLeft left/blink left_fist passive_left"),
         ("right", "Right right_hand OVTK_GDF_Right right_elbow_flexion"),
+        ("feet", "feet both_feet foot BothFeet leftfoot right_leg OVTK_GDF_Foot"),
+        ("hands", "hands fists both_hand both_hands bothFists bimanual"),
         ("rest", "rest Resting idle_sitting passive relax"),
         (None, "T1 769 wrestle grasp hand left_or_right left/rest bright"),
     ],

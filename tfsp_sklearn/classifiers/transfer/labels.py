@@ -13,7 +13,7 @@ from scipy import optimize, stats
 
 from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 
-KNOWN_CLASSES = ("left", "right", "rest")
+KNOWN_CLASSES = ("left", "right", "feet", "hands", "rest")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _FEET = r"feet|foot|legs?\b|toes?\b|ankle"
 #: The first task that fits is taken. Patterns match from a word's start: resting, but not wrestle.
@@ -38,7 +38,7 @@ def checked_classes(classes: Any) -> list[str]:
     """The parameter ``classes`` as a list."""
     listed = np.atleast_1d(classes).tolist()
     if len(listed) < 2 or len(set(listed) & set(KNOWN_CLASSES)) < len(listed):
-        raise ValueError(f"classes must be two or all three of {KNOWN_CLASSES}, got {classes!r}.")
+        raise ValueError(f"classes must be two or more of {KNOWN_CLASSES}, got {classes!r}.")
     return listed
 
 
@@ -80,8 +80,8 @@ def match_labels(labels: list[Any], classes: list[str]) -> list[str]:
     ):
         raise ValueError(
             f"The labels {labels} cannot be matched to the classes {classes}. The pretrained "
-            f"decoder takes two classes or more of {', '.join(KNOWN_CLASSES)}, one label each: name "
-            "the labels so, or set classes. The decoders fusion and transfer take any."
+            f"decoder takes two classes or more of {', '.join(KNOWN_CLASSES)}, one label each: "
+            "name the labels so, or set classes. The decoders fusion and transfer take any."
         )
     return [name or free.pop(0) for name in named]
 

@@ -41,7 +41,7 @@ _LEAST_VARIANCE = 1e-4  # of a channel's; less is rounding, and no signal of its
 
 @cites("He and Wu, 2020", "Schalk et al., 2004")
 class TFSPPretrainedClassifier(AdaptingClassifier):
-    """``TFSPTransferClassifier`` with a population that comes with the package.
+    """Calibration-free decoding, by ``TFSPTransferClassifier`` with a population of its own.
 
     ``fit(X)`` needs only a few of the person's trials, about ten, with the classes in about equal
     shares. ``fit(X, y)`` learns from their labels too. The population reads the sensorimotor
@@ -53,10 +53,11 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
     Parameters
     ----------
     classes : sequence of str, default=("left", "right")
-        Two or all three of "left", "right" and "rest", for imagery of that hand or of none.
-        Labels that name these, such as ``left_hand`` or ``Right``, are matched by name, and codes
-        by the names of their events. A name of another task is refused. Other labels, in sorted
-        order, stand for ``classes``, with a warning if the trials contradict that.
+        Two or more of "left" and "right" (that hand), "hands" (both), "feet" and "rest". Labels
+        that name these, such as ``left_hand``, ``fists`` or ``both_feet``, are matched by name and
+        need no ``classes``; so are codes whose events have such names. A name of another task is
+        refused. Other labels, in sorted order, stand for ``classes``, with a warning if the trials
+        contradict that.
     cue : float, optional
         When the imagery starts, on the trials' clock. By default 0, or the trials' start if that
         is over 1 s later, as in MOABB's Epochs.
@@ -80,7 +81,7 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
     classes_ : ndarray of shape (class,)
         The sorted labels, or without labels the sorted ``classes``.
     meanings_ : list of str
-        Which of "left", "right" and "rest" each of ``classes_`` stands for.
+        Which of the five classes each of ``classes_`` stands for.
     labelled_ : bool
         Whether ``fit`` had labels. If not, ``adapt`` and ``score`` match theirs as it would have.
     label_names_ : dict
@@ -195,6 +196,11 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
             raise ValueError(f"There are {len(data)} trials but {len(codes)} labels.")
         names = label_names(labels, codes, events_of(X))
         meanings = match_labels(names, checked_classes(self.classes))
+        if not set(meanings) <= set(self.meanings_):
+            raise ValueError(
+                f"y has the labels {names}, but the classes are {self.meanings_}: without labels, "
+                f"fit cannot know others. Set classes={tuple(meanings)} and fit again."
+            )
         columns = super()._codes(meanings, X)
         if not all(map(named_class, names)):
             logits = _logits(self.shared_, self._spectra(data), [np.arange(len(data))])
@@ -205,13 +211,11 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         model = super()._centred(model, spectra)
         view = model["views"][0]
         if {"left", "right"} <= set(self.meanings_) and _count_signals(view["scatter"]) == 1:
-            names = np.array(self.coords_.ch_names or range(spectra.shape[2]), str)[
-                view["channels"]
-            ]
+            names = np.array(self.coords_.ch_names or range(spectra.shape[2]), str)
             raise ValueError(
-                f"The channels {', '.join(names)} hold only one signal between them, which cannot "
-                "tell left from right. Check for a flat electrode, and use a reference other "
-                "than one of them or their average."
+                f"The channels {', '.join(names[view['channels']])} hold only one signal between "
+                "them, which cannot tell left from right. Check for a flat electrode, and use a "
+                "reference other than one of them or their average."
             )
         return model
 
@@ -229,15 +233,15 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
                 f"are too short or too late for the population, which reads {first:.1f} to "
                 f"{last:.1f} s. Cut other trials, or correct tmin or cue ({cue:g} s)."
             )
-        ends = electrode_positions(self.coords_, data.shape[1])
-        if model := population_model(population, self.meanings_, ends, self.bands_, windows):
+        electrodes = electrode_positions(self.coords_, data.shape[1])
+        if model := population_model(population, self.meanings_, electrodes, self.bands_, windows):
             return model
         names = self.coords_.ch_names
         raise ValueError(
             f"The population cannot tell {' from '.join(self.meanings_)} by "
             f"{'the electrodes ' + ', '.join(names) if names else 'channels that have no names'}. "
-            "It needs channels at or near C3 and C4, with 10-05 names (ch_names=, rename=) or a "
-            "montage. With labelled trials, the decoder fusion takes any channels."
+            "It needs channels at or near C3 and C4, and for the feet Cz, with 10-05 names "
+            "(ch_names=, rename=) or a montage. With labelled trials, the decoder fusion takes any."
         )
 
     def _cue(self, duration: float) -> float:
