@@ -16,11 +16,11 @@ from tfsp_sklearn.datasets import read_trials
 STREAMS = ["tfsp-decisions", "tfsp-cursor"]
 
 
-def succeed(*arguments):
-    assert tfsp(*arguments) == 0
+def succeed(*arguments, status=0):
+    assert tfsp(*arguments) == status
 
 
-def replay(path, decoder, *options, named=True):
+def replay(path, decoder, *options, named=True, status=0):
     """Send a recording in microvolts to ``tfsp run``; listeners to its decisions and its cursor."""
     raw = mne.io.read_raw(path, verbose="error")
     signal, sfreq = 1e6 * raw.get_data(), raw.info["sfreq"]
@@ -28,7 +28,7 @@ def replay(path, decoder, *options, named=True):
     markers = text_outlet()
     events = [(round(sfreq * note["onset"]), [note["description"]]) for note in raw.annotations]
     job = partial(succeed, "run", decoder, "--eeg", eeg.name, "--markers", markers.name, *options)
-    with running(job, eeg, markers, listen=STREAMS) as listeners:
+    with running(partial(job, status=status), eeg, markers, listen=STREAMS) as listeners:
         send(eeg, signal, stamps_for(signal, sfreq), markers, events)
     return listeners
 
@@ -62,6 +62,15 @@ def test_names_and_events_are_those_of_training(tmp_path, capsys):
     told = re.findall(r"Trial \d+, cue \w: (\w) \((\S+)\)", out)
     assert [label for label, _ in told] == list(rows["predicted"])
     np.testing.assert_allclose([float(score) for _, score in told], rows["score"], atol=6e-4)
+
+
+def test_brainvisions_markers_as_the_amplifier_sends_them(tmp_path, capsys):
+    trained = record(tmp_path / "a_raw.fif", 0, ("Stimulus/S  1", "Stimulus/S  2"))
+    succeed("train", trained, "--tmax", 2, "--cv", 2, "-o", file := tmp_path / "decoder.joblib")
+    replay(record(tmp_path / "b_raw.fif", 1, ("S  1", "S  2")), file, "--trials", 4)
+    assert len(re.findall(r"Trial \d, cue Stimulus/S  \d: Stim", capsys.readouterr().out)) == 4
+    replay(record(tmp_path / "c_raw.fif", 1, ("T1", "T2")), file, "--duration", 9, status=1)
+    assert re.search(r"so far.*'T[12]'.*passed over(.|\n)*error: Nothing", capsys.readouterr().err)
 
 
 def test_pretrained_starts_after_a_warm_up(tmp_path, capsys):

@@ -208,6 +208,19 @@ class TestCues:
         with pytest.warns(UserWarning, match=r"No trial started.*\['go'\]"):
             play(chunks(), cues_at(FIRSTS), cues="left")
 
+    def test_they_are_told_of_while_the_session_runs(self):
+        loop = LiveLoop(fitted(), Played(chunks()), cues_at(FIRSTS), cues=["left"])
+        with pytest.warns(UserWarning, match=r"so far.*\['go'\] are passed over.*\['left'\]"):
+            next(event for event in loop if loop.seconds > 1)
+
+    def test_a_marker_stream_that_stays_silent(self):
+        with pytest.warns(UserWarning, match="No marker came on 'cues'"):
+            play(chunks(), Played([(TEXT, [], np.empty(0))]))
+
+    def test_channels_of_text_are_joined_as_in_a_file(self):
+        markers = Played([(replace(TEXT, n_channels=2), [["cue", "7"]], STAMPS[[100]])])
+        assert play(chunks(), markers, cues={"7": "left"})[1][0].label == "left"
+
     def test_a_trial_that_the_end_cuts_short(self):
         with pytest.warns(UserWarning, match="ended before trial 1 did"):
             assert_decides(play(chunks(), cues_at(FIRSTS), duration=6)[1], [100])

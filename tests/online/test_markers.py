@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from tfsp_sklearn import StreamWarning
+from tfsp_sklearn.online.cues import label_of
 from tfsp_sklearn.online.markers import MarkerReader
 from tfsp_sklearn.online.source import StreamHeader
 
@@ -27,6 +29,10 @@ def cues(header, values, at=None, size=1):
         ([0, 1, 0, 2, 0], [(1, "1"), (3, "2")]),
         ([0, 1, 1, 1, 2, 2, 2], [(1, "1"), (4, "2")]),
         ([0, 1, 3, 3, 3, 2, 0], [(1, "3")]),
+        ([0, 1, 3, 7, 7, 0], [(1, "7")]),
+        ([0, 1, 3, 0], [(1, "1"), (2, "3")]),
+        ([0, 3, 1, 0], [(1, "3"), (2, "1")]),
+        ([0, 3, 3, 1, 1, 0], [(1, "3"), (3, "1")]),
         ([*[4] * 60, 1, 1], [(60, "1")]),
         ([4, 4, 4, 0], [(0, "4")]),
         ([np.nan, np.nan, 2.0, 2.0, -0.0], [(2, "2")]),
@@ -67,3 +73,37 @@ def test_the_channel_is_chosen_or_asked_for():
     for channel in (None, "STI", 3):
         with pytest.raises(ValueError, match=r"marker_channel.*'AUX'"):
             MarkerReader(header, channel)
+
+
+def test_the_first_of_several_channels_is_not_taken_in_silence():
+    with pytest.warns(StreamWarning, match="2 channels.*marker_channel"):
+        MarkerReader(StreamHeader("cues", 2))
+
+
+def test_the_stamps_overrule_the_stated_rate():
+    assert cues(SAMPLED, [1, 0, 2, 2], at=[0, 400, 800, 810])[1:] == [
+        (400, "0"),
+        (800, "2"),
+        (810, "2"),
+    ]
+    assert cues(IRREGULAR, [*[0] * 30, 5, 5, 0], size=99) == [(30, "5")]
+
+
+@pytest.mark.parametrize(
+    ("trained", "sent"),
+    [
+        *[("Stimulus/S  1", sent) for sent in ("S  1", "S1", "1", "Stimulus,S  1", "s 1")],
+        ("S  1", "Stimulus/S  1"),
+        ("1", "S  1"),
+        ("Response/R  1", "R  1"),
+        ("Comment/left", "left"),
+    ],
+)
+def test_a_marker_is_known_in_the_amplifiers_spelling(trained, sent):
+    assert label_of(sent, {trained: "a", "Stimulus/S  2": "b"}) == "a"
+    assert label_of(sent, [trained, "Stimulus/S  2"]) == trained
+
+
+@pytest.mark.parametrize("sent", ["S 11", "R  1", "Response/R  1", "Stimulus", "", "go", "up/go"])
+def test_other_markers_stay_apart(sent):
+    assert label_of(sent, {"Stimulus/S  1": "a", "left/go": "b", "right/go": "c"}) is None

@@ -25,7 +25,7 @@ _CLEAR_BELOW = "\r\x1b[J"
 class Display:
     """A line for each trial and, on a terminal, a panel below them that is redrawn in place."""
 
-    _loop: LiveLoop
+    loop: LiveLoop
 
     def __init__(self, eeg: str, markers: str | None, output: str) -> None:
         self._sought, self._output = [name for name in (eeg, markers) if name], output
@@ -49,11 +49,11 @@ class Display:
         self._plain(*warning, **details)
 
     def watch(self, loop: LiveLoop) -> None:
-        self._loop = loop
+        self.loop = loop
         show(f"Looking for {' and '.join(map(repr, self._sought))}.")
 
     def update(self, event: Event) -> None:
-        seconds = self._loop.seconds
+        seconds = self.loop.seconds
         match event:
             case WarmUp(length, names):
                 show(f"Warming up for {length:g} s on {safe(', '.join(names))}. Sit still.")
@@ -64,7 +64,7 @@ class Display:
                 self._print(f"Trial {event.number}, cue {safe(event.label)}: {self._end(event)}")
             case Decision() if self._latest is None or event.trial >= self._latest.trial:
                 self._latest = event
-                is_due = self._loop.stream.sliding and seconds - self._told >= _SLIDING_LINES
+                is_due = self.loop.stream.sliding and seconds - self._told >= _SLIDING_LINES
                 if is_due and not self._redraws:
                     self._told = seconds
                     show(f"{seconds:6.1f} s  {self._decision(event)}  {self._state()}")
@@ -74,7 +74,7 @@ class Display:
     def _decision(self, decision: Decision | None) -> str:
         if decision is None:
             return "none"
-        choice = decision.choice(self._loop.classes)
+        choice = decision.choice(self.loop.classes)
         return "unsure" if choice is None else f"{safe(choice)} ({np.max(decision.scores):+.3f})"
 
     def _end(self, trial: Trial) -> str:
@@ -82,18 +82,18 @@ class Display:
         if trial.lost:
             self._latest = None
             return "lost"
-        if trial.predicted is not None and trial.label in map(str, self._loop.classes):
+        if trial.predicted is not None and trial.label in map(str, self.loop.classes):
             self._counts.update(labelled=1, right=str(trial.predicted) == trial.label)
         return f"{self._decision(trial.verdict)}  {self._state()}"
 
     def _state(self) -> str:
-        cursor = f"cursor {self._loop.cursor.height:+.2f}  " if self._loop.cursor else ""
+        cursor = f"cursor {self.loop.cursor.height:+.2f}  " if self.loop.cursor else ""
         return f"{cursor}signal {self._health()}"
 
     def _health(self) -> str:
-        health = self._loop.stream.health
-        if self._loop.silence > _SILENT:
-            return f"absent for {self._loop.silence:.0f} s"
+        health = self.loop.stream.health
+        if self.loop.silence > _SILENT:
+            return f"absent for {self.loop.silence:.0f} s"
         if not health.active:
             return "not checked"
         if health.gain is None:
@@ -103,15 +103,15 @@ class Display:
         return "; ".join(told) or "good"
 
     def _summary(self) -> str:
-        line, counts = f"{self._loop.seconds:.0f} s of signal", self._counts
-        if not self._loop.stream.sliding:
+        line, counts = f"{self.loop.seconds:.0f} s of signal", self._counts
+        if not self.loop.stream.sliding:
             line += f", {counts['ended']} trial(s), {counts['lost']:d} lost"
         if counts["labelled"]:
             line += f", {counts['right']:d} of {counts['labelled']} right"
         return line
 
     def _panel(self, height: int) -> list[str]:
-        latest, loop = self._latest, self._loop
+        latest, loop = self._latest, self.loop
         place = ""
         if latest and not loop.stream.sliding:
             place = f" in trial {latest.trial}, at {latest.time:.1f} s"
@@ -123,12 +123,12 @@ class Display:
         ]
         if loop.passed_over and not self._counts["ended"]:
             lines.append(f"No cues:  {safe(', '.join(loop.passed_over))}")
-        if self._loop.cursor:
+        if self.loop.cursor:
             n_rows = max(1, min(_CURSOR_ROWS, height - len(lines) - 4))
-            at = round((HALF_SCREEN - self._loop.cursor.height) * (n_rows - 1))
+            at = round((HALF_SCREEN - self.loop.cursor.height) * (n_rows - 1))
             rows = [f"{'':10}|{'###' if row == at else '':^7}|" for row in range(n_rows)]
             lines += [
-                f"Cursor:   {self._loop.cursor.height:+.2f}",
+                f"Cursor:   {self.loop.cursor.height:+.2f}",
                 f"{'':10}+-------+ {safe(loop.classes[1])}",
             ]
             lines += [*rows, f"{'':10}+-------+ {safe(loop.classes[0])}"]

@@ -99,6 +99,8 @@ def run(options: Namespace) -> None:
             on_event=display.update,
             **{name: getattr(options, name) for name in _SAME_NAME.split()},
         )
+    if display.loop.passed_over and not display.loop.n_started:
+        raise ValueError("Nothing was decoded, since no marker was a cue. Name them with --events.")
 
 
 def _open(options: Namespace) -> tuple[Any, dict[str, str] | None]:

@@ -11,13 +11,12 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.core.parameters import check_integer, check_number
 from tfsp_sklearn.decoders import make_decoder
+from tfsp_sklearn.online.cues import CueReader
 from tfsp_sklearn.online.cursor import HALF_SCREEN, LiveCursor, cursor_gain
 from tfsp_sklearn.online.events import Decision, Event, Move, Samples, Started, Trial, WarmUp
 from tfsp_sklearn.online.intake import Intake
-from tfsp_sklearn.online.markers import CueReader
 from tfsp_sklearn.online.scaling import joined
 from tfsp_sklearn.online.source import Source, StreamHeader, as_in_training
 from tfsp_sklearn.online.stream import StreamDecoder
@@ -251,12 +250,8 @@ class LiveLoop:
         yield from timeline.push(*intake.flush())
         timeline.close()
         self.n_started = timeline.n_started
-        if self.passed_over and not self.n_started:
-            warn(
-                f"No trial started. The markers {self.passed_over} came, and are not among the "
-                "cues (--events).",
-                StreamWarning,
-            )
+        if self._markers and not self._sliding:
+            self._markers.warn_if_no_cue()
         if failure and not timeline.finished:
             raise failure
 
