@@ -41,11 +41,14 @@ from .features.lpc import LPCFeatures
 from .features.wavelet import WaveletFeatures
 from .online.course import decision_course
 from .online.cursor import cursor_gain, cursor_path
+from .online.detections import score_detections
 from .online.early import EarlyDecision
 from .online.loop import LiveLoop
 from .online.lsl import run_lsl
+from .online.self_paced import SelfPacedDecoder
 from .online.source import StreamHeader
 from .online.stream import StreamDecoder
+from .online.windowed import WindowedClassifier
 from .preprocessing.aligner import Aligner
 from .preprocessing.crop import Crop
 from .preprocessing.filtering import BandFilter
@@ -95,6 +98,7 @@ __all__ = [
     "LiveLoop",
     "MorletScalogram",
     "ReadingWarning",
+    "SelfPacedDecoder",
     "SignalWarning",
     "StreamDecoder",
     "StreamHeader",
@@ -108,6 +112,7 @@ __all__ = [
     "TFSPWarning",
     "TangentSpaceClassifier",
     "WaveletFeatures",
+    "WindowedClassifier",
     "accuracy_course",
     "adapt",
     "audit",
@@ -131,6 +136,7 @@ __all__ = [
     "relevance",
     "run_lsl",
     "save_decoder",
+    "score_detections",
     "steepness",
     "summarise",
     "train_decoder",

@@ -12,7 +12,7 @@ import numpy as np
 
 from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.online.cursor import HALF_SCREEN
-from tfsp_sklearn.online.events import Decision, Event, Started, Trial, WarmUp
+from tfsp_sklearn.online.events import Decision, Detection, Event, Started, Trial, WarmUp
 from tfsp_sklearn.online.loop import LiveLoop
 
 _FRAME = 0.1  # seconds
@@ -31,7 +31,7 @@ class Display:
         self._sought, self._output = [name for name in (eeg, markers) if name], output
         self._redraws = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
         self._latest: Decision | None = None
-        self._started, self._drawn, self._told = False, -np.inf, -np.inf
+        self.started, self._drawn, self._told = False, -np.inf, -np.inf
         self._counts: Counter[str] = Counter()
 
     def __enter__(self) -> Self:
@@ -41,7 +41,7 @@ class Display:
 
     def __exit__(self, *_: object) -> None:
         warnings.showwarning = self._plain
-        if self._started:
+        if self.started:
             self._print(self._summary())
 
     def _warn_above_panel(self, *warning: Any, **details: Any) -> None:
@@ -58,17 +58,20 @@ class Display:
             case WarmUp(length, names):
                 show(f"Warming up for {length:g} s on {safe(', '.join(names))}. Sit still.")
             case Started(stream):
-                self._started, size = True, f"{stream.n_channels} channels at {stream.sfreq:g} Hz"
+                self.started, size = True, f"{stream.n_channels} channels at {stream.sfreq:g} Hz"
                 show(f"Decoding {size} to {self._output!r}.")
             case Trial():
                 self._print(f"Trial {event.number}, cue {safe(event.label)}: {self._end(event)}")
+            case Detection(_, _, label):
+                self._counts.update(detected=1)
+                self._print(f"{seconds:6.1f} s  Detected {safe(label)}  {self._state()}")
             case Decision() if self._latest is None or event.trial >= self._latest.trial:
                 self._latest = event
                 is_due = self.loop.stream.sliding and seconds - self._told >= _SLIDING_LINES
-                if is_due and not self._redraws:
+                if is_due and not (self._redraws or self.loop.stream.detects):
                     self._told = seconds
                     show(f"{seconds:6.1f} s  {self._decision(event)}  {self._state()}")
-        if self._redraws and self._started and time.monotonic() - self._drawn > _FRAME:
+        if self._redraws and self.started and time.monotonic() - self._drawn > _FRAME:
             self._draw()
 
     def _decision(self, decision: Decision | None) -> str:
@@ -106,9 +109,11 @@ class Display:
         line, counts = f"{self.loop.seconds:.0f} s of signal", self._counts
         if not self.loop.stream.sliding:
             line += f", {counts['ended']} trial(s), {counts['lost']:d} lost"
+        if self.loop.stream.detects:
+            line += f", {counts['detected']} detection(s)"
         if counts["labelled"]:
             line += f", {counts['right']:d} of {counts['labelled']} right"
-        return line
+        return f"{line}, {self.loop.n_learned} learned" if self.loop.n_learned else line
 
     def _panel(self, height: int) -> list[str]:
         latest, loop = self._latest, self.loop
@@ -121,6 +126,8 @@ class Display:
             f"Signal:   {self._health()}",
             f"Session:  {self._summary()}; Ctrl-C ends it",
         ]
+        if loop.stream.detects:
+            lines[1] = f"Switch:   [{'#' * round(20 * min(loop.stream.level, 1)):20}]"
         if loop.passed_over and not self._counts["ended"]:
             lines.append(f"No cues:  {safe(', '.join(loop.passed_over))}")
         if self.loop.cursor:

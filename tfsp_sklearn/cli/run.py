@@ -1,18 +1,20 @@
 """``tfsp run``."""
 
 import math
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from typing import Any
 
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.display import Display
+from tfsp_sklearn.cli.terminal import safe, show
 from tfsp_sklearn.decoders import make_decoder
 from tfsp_sklearn.online.chain import fitted_steps
 from tfsp_sklearn.online.lsl import CURSOR, DECISIONS, run_lsl
 from tfsp_sklearn.online.stream import StreamDecoder
 from tfsp_sklearn.online.warmup import LEAST_WARM_UP, WARM_UP
 from tfsp_sklearn.preprocessing.repair.step import ArtefactRepair
-from tfsp_sklearn.workflow.saving import load_decoder, recipe_of
+from tfsp_sklearn.workflow.output import check_output
+from tfsp_sklearn.workflow.saving import load_decoder, recipe_of, save_decoder
 
 PRETRAINED = "pretrained"
 _SAME_NAME = "marker_channel rename scale timeout warm_up channels montage duration output cursor"
@@ -21,6 +23,7 @@ _EXAMPLES = f"""The decisions are published as the LSL stream {DECISIONS}, the c
 examples:
   tfsp run decoder.joblib --eeg MyAmp --markers MyCues
   tfsp run pretrained --eeg MyAmp
+  tfsp run pretrained --eeg MyAmp --markers MyCues --learn --save mine.joblib
 """
 
 
@@ -45,6 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--rename", **several, metavar="[OLD=]NEW", help="new names, in order or as OLD=NEW")
     add("--scale", type=float, metavar="FACTOR", help="from the stream's unit to that of training")
+    add("--s", dest="scale", type=float, help=SUPPRESS)  # as scripts may have abbreviated it
     add("--timeout", type=float, default=30.0, metavar="SECONDS", help="for a stream (default: 30)")
 
     add = parser.add_argument_group(PRETRAINED).add_argument
@@ -52,6 +56,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--channels", **several, metavar="NAME", help="the channels to use (default: all EEG)")
     add("--montage", metavar="NAME", help="one of MNE's montages, or a file of positions")
     add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
+
+    add = parser.add_argument_group("learning").add_argument
+    add(
+        "--learn",
+        action="store_true",
+        default=None,
+        help="learn from each trial, with its cue as the label",
+    )
+    add("--save", metavar="FILE", help="where to keep the decoder, however the session ends")
+    add("--force", action="store_true", help="replace that file if it exists")
 
     add = parser.add_argument_group("output").add_argument
     add("--trials", type=int, metavar="N", help="stop after so many trials")
@@ -70,7 +84,7 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
     for name in given("scale", "timeout", "trials", "duration", "gain"):
         if not 0 < getattr(options, name) < math.inf:
             parser.error(f"--{name} must be a number above 0")
-    if options.markers is None and (names := given("events", "trials", "marker-channel")):
+    if options.markers is None and (names := given("events", "trials", "marker-channel", "learn")):
         parser.error(f"--{names[0]} needs --markers")
     if options.decoder != PRETRAINED and (names := given("warm-up", "channels", "montage")):
         parser.error(
@@ -87,18 +101,27 @@ def run(options: Namespace) -> None:
         decoder, events = make_decoder(PRETRAINED, causal=True, repair=options.repair), None
     else:
         decoder, events = _open(options)
-    with Display(options.eeg, options.markers, options.output) as display:
-        run_lsl(
-            decoder,
-            options.eeg,
-            options.markers,
-            cues=options.markers and (options.events or events),
-            gain=options.gain or "auto",
-            n_trials=options.trials,
-            on_start=display.watch,
-            on_event=display.update,
-            **{name: getattr(options, name) for name in _SAME_NAME.split()},
-        )
+    if options.save:
+        check_output(options.save, overwrite=options.force)
+    display = Display(options.eeg, options.markers, options.output)
+    try:
+        with display:
+            run_lsl(
+                decoder,
+                options.eeg,
+                options.markers,
+                cues=options.markers and (options.events or events),
+                gain=options.gain or "auto",
+                learn=bool(options.learn),
+                n_trials=options.trials,
+                on_start=display.watch,
+                on_event=display.update,
+                **{name: getattr(options, name) for name in _SAME_NAME.split()},
+            )
+    finally:
+        if options.save and display.started:
+            save_decoder(display.loop.decoder, options.save, overwrite=options.force)
+            show(f"Saved:    {safe(options.save)}")
     if display.loop.passed_over and not display.loop.n_started:
         raise ValueError("Nothing was decoded, since no marker was a cue. Name them with --events.")
 

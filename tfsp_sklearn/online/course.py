@@ -54,6 +54,12 @@ def decision_course(decoder: Any, X: Any) -> tuple[np.ndarray, np.ndarray]:
     return Chain([classifier], sliding=False).push(as_chunk(classifier, X))
 
 
+def mirrored(data: np.ndarray, length: int) -> np.ndarray:
+    """Unfinished trials, brought to their full ``length`` by mirroring."""
+    padding = [(0, 0)] * (data.ndim - 1) + [(0, length - data.shape[-1])]
+    return np.pad(data, padding, mode="symmetric")
+
+
 def _mirrored_course(steps: list[Any], X: Any) -> tuple[np.ndarray, np.ndarray]:
     first = steps[0]
     data, coords = (
@@ -66,9 +72,9 @@ def _mirrored_course(steps: list[Any], X: Any) -> tuple[np.ndarray, np.ndarray]:
     newest = np.arange(len(times) - 1, 0, -hop)[::-1]
     scores = []
     for sample in newest:
-        padding = [(0, 0)] * (data.ndim - 1) + [(0, len(times) - 1 - sample)]
-        mirrored = np.pad(data[..., : sample + 1], padding, mode="symmetric")
-        features = mark_checked(LabelledArray(mirrored, coords))
+        features = mark_checked(
+            LabelledArray(mirrored(data[..., : sample + 1], len(times)), coords)
+        )
         for step in steps[:-1]:
             features = step.transform(features)
         if (output := continuous_output(steps[-1], features)) is None:

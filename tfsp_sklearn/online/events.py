@@ -53,7 +53,15 @@ class Move(NamedTuple):
     trial: int
 
 
-@dataclass
+class Detection(NamedTuple):
+    """A `SelfPacedDecoder` has fired."""
+
+    stamp: float
+    time: float  # since the first sample, or the latest gap
+    label: str
+
+
+@dataclass(eq=False)
 class Trial:
     """A trial that has ended, or is ``lost``."""
 
@@ -64,6 +72,8 @@ class Trial:
     lost: bool = False
     verdict: Decision | None = None  # the step by which ``predict`` goes
     predicted: Any = None
+    n_learned: int = 0  # trials that its decoder had learned in this loop
+    signal: np.ndarray | None = field(default=None, repr=False)  # as the decoder got it
 
 
-Event = Samples | WarmUp | Started | Decision | Move | Trial
+Event = Samples | WarmUp | Started | Decision | Move | Detection | Trial

@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -12,11 +13,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from tfsp_sklearn.core.parameters import check_integer, check_number
+from tfsp_sklearn.core.pipelines import can_partial_fit
 from tfsp_sklearn.decoders import make_decoder
 from tfsp_sklearn.online.cues import CueReader
 from tfsp_sklearn.online.cursor import HALF_SCREEN, LiveCursor, cursor_gain
 from tfsp_sklearn.online.events import Decision, Event, Move, Samples, Started, Trial, WarmUp
 from tfsp_sklearn.online.intake import Intake
+from tfsp_sklearn.online.learning import Learner
 from tfsp_sklearn.online.scaling import joined
 from tfsp_sklearn.online.source import Source, StreamHeader, as_in_training
 from tfsp_sklearn.online.stream import StreamDecoder
@@ -37,8 +40,8 @@ class LiveLoop:
     """Decode any source of samples as they come. `run_lsl` and ``tfsp run`` are this loop.
 
     Call `run`, or iterate once over the loop for its events: ``Samples``, ``WarmUp``, ``Started``,
-    ``Decision``, ``Move`` and ``Trial``, from ``tfsp_sklearn.online.events``. Nothing is decided
-    across NaN or a gap, and a warning names each trial that is lost to one.
+    ``Decision``, ``Move``, ``Detection`` and ``Trial``, from ``tfsp_sklearn.online.events``.
+    Nothing is decided across NaN or a gap, and a warning names each trial that is lost to one.
 
     Parameters
     ----------
@@ -67,6 +70,10 @@ class LiveLoop:
         trial's start and end after its cue (0.5 and 3 s); its channels (all EEG); their positions.
     gain : float, "auto" or None, default="auto"
         Of the cursor; None for no cursor. "auto" gives two classes that of the recipe, or else 0.5.
+    learn : bool or list of int, default=False
+        Let each cue label its trial once that has ended, for ``partial_fit``. A worker learns, and
+        each trial is decoded by the newest decoder that is ready when it starts. To replay a
+        session exactly, give each of its trials' ``n_learned``.
     n_trials : int, optional
         End after so many trials, lost ones included.
     duration : float, optional
@@ -75,7 +82,7 @@ class LiveLoop:
     Attributes
     ----------
     decoder : Pipeline or classifier
-        The decoder as it is now.
+        The decoder as it is now: fitted on the warm-up, and with all that it has learned.
     classes : ndarray
         Its labels.
     stream : StreamDecoder
@@ -102,14 +109,30 @@ class LiveLoop:
         channels: Sequence[str] | None = None,
         montage: Any = None,
         gain: float | str | None = "auto",
+        learn: bool | Sequence[int] = False,
         n_trials: int | None = None,
         duration: float | None = None,
     ) -> None:
-        self._sliding = not (markers is not None if cued is None else cued)
-        if self._sliding and any(given is not None for given in (cues, marker_channel, n_trials)):
+        self._decoder = make_decoder(decoder, causal=True) if isinstance(decoder, str) else decoder
+        detects = hasattr(decoder, "detect")
+        if detects and markers is not None:
+            raise ValueError("A self-paced decoder takes no cues. Leave markers (--markers) out.")
+        self._sliding = detects or not (markers is not None if cued is None else cued)
+        self._learn = learn if isinstance(learn, bool) else list(learn)
+        if self._sliding and (
+            learn is not False
+            or any(given is not None for given in (cues, marker_channel, n_trials))
+        ):
             raise ValueError(
-                "cues, marker_channel and n_trials need trials. Name the marker stream in markers."
+                "cues, marker_channel, learn and n_trials need trials. Name the marker stream in "
+                "markers."
             )
+        if learn is not False and not can_partial_fit(self._decoder):
+            raise ValueError(
+                "This decoder cannot learn on a stream, since it has no partial_fit. The decoders "
+                "fusion, transfer, pretrained and tfsp can, unless they decide early."
+            )
+        self._learner: Learner | None = None
         self._n_trials = (
             math.inf if n_trials is None else check_integer("n_trials", n_trials, at_least=1)
         )
@@ -117,7 +140,6 @@ class LiveLoop:
             math.inf if duration is None else check_number("duration", duration, above=0)
         )
         self._scale = None if scale is None else check_number("scale", scale, above=0)
-        self.decoder = make_decoder(decoder, causal=True) if isinstance(decoder, str) else decoder
         self._reading = getattr(decoder, "recipe_", {}).get("reading", {})
         if _needs_no_labels(self.decoder):
             self.classes = np.sort(self.decoder[-1].classes)
@@ -130,7 +152,7 @@ class LiveLoop:
             self.stream = StreamDecoder(self.decoder, sliding=self._sliding)
             self.classes = self.stream.classes
         self.gain = gain if gain in (None, "auto") else check_number("gain", gain, above=0)
-        if gain == "auto" and len(self.classes) != 2:
+        if gain == "auto" and (detects or len(self.classes) != 2):
             self.gain = None
         self._signal, self._rename, self._warm_up_seconds = signal, rename, warm_up
         self._window, self._channels, self._montage = window, channels, montage
@@ -141,6 +163,20 @@ class LiveLoop:
         self._heard, self._stopped = time.monotonic(), False
         self.cursor: LiveCursor | None = None
         self.seconds, self.n_started = 0.0, 0
+
+    @property
+    def decoder(self) -> Any:
+        return self._learner.newest[0] if self._learner else self._decoder
+
+    @property
+    def n_learned(self) -> int:
+        """How many trials ``decoder`` has learned here."""
+        return self._learner.newest[1] if self._learner else 0
+
+    @property
+    def learning(self) -> bool:
+        """Whether a trial that has ended is still being learned."""
+        return self._learner is not None and self._learner.busy
 
     @property
     def silence(self) -> float:
@@ -181,13 +217,17 @@ class LiveLoop:
         on_event : callable, optional
             Gets every event.
         """
-        for event in self:
-            for callback, kind in ((on_event, object), (on_decision, Decision), (on_trial, Trial)):
-                if callback and isinstance(event, kind):
-                    callback(event)  # type: ignore[arg-type]
+        with closing(iter(self)) as events:  # so that learning ends even if a callback raises
+            for event in events:
+                if on_event:
+                    on_event(event)
+                if on_decision and isinstance(event, Decision):
+                    on_decision(event)
+                if on_trial and isinstance(event, Trial):
+                    on_trial(event)
         return self.decoder
 
-    def __iter__(self) -> Iterator[Event]:
+    def __iter__(self) -> Generator[Event, None, None]:
         if self._warm_up_seconds:
             yield from self._warm_up(self._warm_up_seconds)
         if self._stopped:
@@ -198,10 +238,24 @@ class LiveLoop:
             self.cursor = LiveCursor(
                 self.stream, learned if self.gain == "auto" else float(self.gain)
             )
-        for event in self._decode(Timeline(self.stream, self._n_trials)):
-            yield event
-            if self.cursor and isinstance(event, Decision):
-                yield from (Move(event.stamp, at, event.trial) for at in self.cursor.move(event))
+        if self._learn is not False:
+            self._learner = Learner(self.stream, None if self._learn is True else self._learn)
+        try:
+            for event in self._decode(Timeline(self.stream, self._n_trials, self._before_trial)):
+                if self._learner and isinstance(event, Trial) and not event.lost:
+                    self._learner.add(event)
+                yield event
+                if self.cursor and isinstance(event, Decision):
+                    heights = self.cursor.move(event)
+                    yield from (Move(event.stamp, height, event.trial) for height in heights)
+        finally:
+            if self._learner:
+                self._learner.close()
+
+    def _before_trial(self, trial: Trial) -> None:
+        if self._learner:
+            decoder, trial.n_learned = self._learner.for_trial(trial.number)
+            self.stream.replace_decoder(decoder)
 
     def _warm_up(self, seconds: float) -> Iterator[Event]:
         (tmin, tmax), header = self._window, self._as_in_training(self._signal.header)
@@ -224,7 +278,7 @@ class LiveLoop:
         signal, stamps = joined([*parts, intake.flush()])
         self._unused, self._missed = unused, (stamps[0] - _PAUSE, stamps[-1])
         X = spread_trials(signal, coords, round((tmax - tmin) * header.sfreq))
-        self.decoder = clone(self.decoder).fit(X)
+        self._decoder = clone(self.decoder).fit(X)
         gain = cursor_gain(self.decoder, X) if len(self.classes) == 2 else None
         self.decoder.recipe_ = {"reading": {"tmin": tmin, "tmax": tmax}, "cursor_gain": gain}
         self.stream = StreamDecoder(self.decoder, sliding=self._sliding)

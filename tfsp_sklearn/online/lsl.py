@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from tfsp_sklearn.core.parameters import check_number
-from tfsp_sklearn.online.events import Decision, Event, Move, Trial
+from tfsp_sklearn.online.events import Decision, Detection, Event, Move, Trial
 from tfsp_sklearn.online.inlet import Inlet, import_lsl, opened
 from tfsp_sklearn.online.loop import LiveLoop
 
-DECISIONS, CURSOR = "tfsp-decisions", "tfsp-cursor"
+DECISIONS, CURSOR, DETECTIONS = "tfsp-decisions", "tfsp-cursor", "tfsp-detections"
 _LINGER = 0.2  # seconds; a closed outlet drops the samples that it has not sent
 
 
@@ -39,7 +39,8 @@ def run_lsl(
     """Run `LiveLoop` on LSL streams, and publish its decisions. Needs the extra ``lsl``.
 
     Each sample of the output holds a decision's time and its score or scores, and bears the time
-    stamp of the newest EEG sample behind it.
+    stamp of the newest EEG sample behind it. A `SelfPacedDecoder` also sends the label of each
+    detection, on the marker stream ``tfsp-detections``, or else ``output`` with "-detections".
 
     Parameters
     ----------
@@ -78,7 +79,9 @@ def run_lsl(
     loop = LiveLoop(decoder, signal, marking, n_trials=n_trials, duration=duration, **options)
     if on_start:
         on_start(loop)
-    outlets = Outlets(loop.classes, output, cursor if loop.gain else None)
+    outlets = Outlets(
+        loop.classes, output, cursor if loop.gain else None, hasattr(decoder, "detect")
+    )
 
     def publish(event: Event) -> None:
         outlets.publish(event)
@@ -90,28 +93,39 @@ def run_lsl(
 
 
 class Outlets:
-    """The stream of decisions and, if it has a name, that of the cursor's height."""
+    """The stream of decisions and, where there are any, those of the cursor and of detections."""
 
-    def __init__(self, classes: Collection[Any], output: str, cursor: str | None) -> None:
+    def __init__(
+        self, classes: Collection[Any], output: str, cursor: str | None, detects: bool
+    ) -> None:
         scores = ["score"] if len(classes) == 2 else [f"score {label}" for label in classes]
-        self._decisions = _outlet(output, "Decisions", ["time", *scores], classes)
-        self._heights: Any = cursor and _outlet(cursor, "Cursor", ["height"], classes)
+        self._of: dict[type, Any] = {
+            Decision: _outlet(output, "Decisions", ["time", *scores], classes)
+        }
+        if cursor:
+            self._of[Move] = _outlet(cursor, "Cursor", ["height"], classes)
+        if detects:
+            name = DETECTIONS if output == DECISIONS else f"{output}-detections"
+            self._of[Detection] = _outlet(name, "Markers", ["label"], classes)
 
     def publish(self, event: Event) -> None:
-        if isinstance(event, Decision):
-            self._decisions.push_sample(np.r_[event.time, event.scores], event.stamp)
-        elif isinstance(event, Move):
-            self._heights.push_sample(np.array([event.height]), event.stamp)
+        match event:
+            case Decision(stamp, seconds, scores):
+                self._of[Decision].push_sample(np.r_[seconds, scores], stamp)
+            case Move(stamp, height):
+                self._of[Move].push_sample(np.array([height]), stamp)
+            case Detection(stamp, _, label):
+                self._of[Detection].push_sample([label], stamp)
 
     def close(self) -> None:
-        if self._decisions.has_consumers or (self._heights and self._heights.has_consumers):
+        if any(outlet.has_consumers for outlet in self._of.values()):
             time.sleep(_LINGER)
-        self._decisions = self._heights = None
+        self._of.clear()
 
 
 def _outlet(name: str, kind: str, channels: list[str], classes: Collection[Any]) -> Any:
-    lsl = import_lsl()
-    info = lsl.StreamInfo(name, kind, len(channels), 0.0, "float64", name)
+    lsl, dtype = import_lsl(), "string" if kind == "Markers" else "float64"
+    info = lsl.StreamInfo(name, kind, len(channels), 0.0, dtype, name)
     info.set_channel_names(channels)
     for label in classes:
         info.desc.append_child_value("class", str(label))

@@ -5,11 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.core.health import HealthMonitor
-from tfsp_sklearn.core.streaming import can_stream, has_stream
+from tfsp_sklearn.core.streaming import can_stream
 from tfsp_sklearn.core.units import warn_of_other_unit
 from tfsp_sklearn.online.chain import Chain, check_classifies, fitted_steps, no_decisions
+from tfsp_sklearn.online.switch import Switch, leading_class
 
 
 class StreamDecoder:
@@ -18,7 +20,8 @@ class StreamDecoder:
     Parameters
     ----------
     decoder : fitted Pipeline or classifier
-        With ``causal=True``. It is not copied: ``partial_fit`` changes it.
+        With ``causal=True``. It is not copied: ``partial_fit`` changes it. Any other goes into a
+        `WindowedClassifier`. A `SelfPacedDecoder` always slides.
     sliding : bool, default=False
         By default decisions follow ``start_trial()`` for one trial's length, and equal that
         trial's ``decision_course``. With ``sliding=True`` there are no cues: once a trial's length
@@ -46,7 +49,11 @@ class StreamDecoder:
         Its ``flat`` and ``noisy`` name the channels that are now far flatter or noisier than in
         training. ``push`` warns when one turns so.
     classes : ndarray
-        The decoder's labels.
+        The decoder's labels; those of a `SelfPacedDecoder` include idle.
+    detections : list of (float, str)
+        The time and label of what a `SelfPacedDecoder` detected in the latest chunk.
+    level : float
+        Its latest score, for a bar: 0 when it is as in idle time, and 1 at the threshold.
 
     Examples
     --------
@@ -61,15 +68,12 @@ class StreamDecoder:
     def __init__(self, decoder: Any, *, sliding: bool = False) -> None:
         self._steps = fitted_steps(decoder)
         check_classifies(self._steps)
-        if foreign := [type(step).__name__ for step in self._steps if not has_stream(step)]:
-            raise ValueError(
-                f"The decoder is not causal: {', '.join(foreign)} has no form that runs on a "
-                "stream. Use one of list_decoders(causal=True), with no wrapper around it."
-            )
         if leaking := [type(step).__name__ for step in self._steps if not can_stream(step)]:
             raise ValueError(
-                f"The decoder is not causal: {', '.join(leaking)} may see later samples. Fit one "
-                "from make_decoder(name, causal=True), or set causal=True on its steps and refit."
+                f"The decoder is not causal: {', '.join(leaking)} may see later samples, or has no "
+                "form that runs on a stream. Fit one from make_decoder(name, causal=True), or run "
+                "this one on its latest window: WindowedClassifier(decoder, prefit=True).fit(X), "
+                "with its training trials as X."
             )
         first = self._steps[0]
         if len(first.trial_shape_) != len(SIGNALS):
@@ -83,7 +87,8 @@ class StreamDecoder:
                 "Pass sfreq= to its first step, as make_decoder(name, sfreq=...) does."
             )
         self.decoder = decoder
-        self.sliding = sliding
+        self.detects = hasattr(decoder, "detect")
+        self.sliding = sliding or self.detects
         self.coords, self.sfreq = first.coords_, first.coords_.sfreq
         self.classes = self._steps[-1].classes_
         self.n_channels, self.n_samples = first.trial_shape_
@@ -120,8 +125,17 @@ class StreamDecoder:
         # A snapshot, so that recalibration cannot change the rules in the middle of a trial.
         steps = self._steps if self.sliding else [*self._steps[:-1], copy.copy(self._steps[-1])]
         self._chain = Chain(steps, sliding=self.sliding, memory=self._memory)
-        self._n_awaited = 0
+        self._n_awaited, self.level = 0, 0.0
+        self.detections: list[tuple[float, str]] = []
+        if self.detects:
+            self._switch = Switch(
+                self.decoder.threshold_, self.decoder.dwell, self.decoder.refractory
+            )
         self.health.reset()
+
+    def replace_decoder(self, decoder: Any) -> None:
+        """From the next trial on, use a decoder of the same steps, such as a recalibrated copy."""
+        self.decoder, self._steps = decoder, fitted_steps(decoder)
 
     def fork(self) -> Self:
         """A stream on which a trial has just started, so that trials can overlap.
@@ -161,7 +175,17 @@ class StreamDecoder:
             times, scores = no_decisions(self._steps[-1], 1)
         else:
             times, scores = self._chain.push(chunk[None])
+        if self.detects:
+            self._detect(times, scores[0])
         return times, scores[0]
+
+    def _detect(self, times: np.ndarray, scores: np.ndarray) -> None:
+        labels, best = leading_class(scores, self.classes, self.decoder.classes_)
+        fired = self._switch.push(times, labels, best)
+        self.detections = list(zip(times[fired].tolist(), labels[fired].tolist(), strict=True))
+        if len(best):
+            usual, threshold = self.decoder.idle_score_, self.decoder.threshold_
+            self.level = max(0.0, float(divide_or_zero(best[-1:] - usual, threshold - usual)[0]))
 
     def _checked(self, chunk: Any) -> np.ndarray:
         masked = isinstance(chunk, np.ma.MaskedArray)

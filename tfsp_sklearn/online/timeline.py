@@ -8,8 +8,8 @@ import math
 import time
 from bisect import insort
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from heapq import merge
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,7 +18,7 @@ import numpy as np
 
 from tfsp_sklearn.core.exceptions import StreamWarning, warn
 from tfsp_sklearn.core.streaming import History
-from tfsp_sklearn.online.events import Decision, Trial
+from tfsp_sklearn.online.events import Decision, Detection, Trial
 from tfsp_sklearn.online.stream import StreamDecoder
 
 _LATEST_CUE = 5.0  # seconds by which a cue may trail the signal that it marks
@@ -36,6 +36,7 @@ class _Feed:
     stream: StreamDecoder
     first: int  # as the count of samples before it
     n_fed: int = 0
+    chunks: list[np.ndarray] = field(default_factory=list)
 
 
 class _Cue(NamedTuple):
@@ -47,8 +48,13 @@ class _Cue(NamedTuple):
 class Timeline:
     """Feeds a ``StreamDecoder`` so that each trial starts ``tmin`` after its cue, to the sample."""
 
-    def __init__(self, stream: StreamDecoder, n_trials: float = math.inf) -> None:
-        self.stream, self._n_wanted = stream, n_trials
+    def __init__(
+        self,
+        stream: StreamDecoder,
+        n_trials: float = math.inf,
+        before_trial: Callable[[Trial], None] = lambda trial: None,
+    ) -> None:
+        self.stream, self._n_wanted, self._before_trial = stream, n_trials, before_trial
         self._tmin = 0.0 if stream.sliding else stream.coords.tmin or 0.0
         self._reach = round((_LATEST_CUE + max(0.0, -self._tmin)) * stream.sfreq)
         self._signals, self._stamps = History(self._reach), History(self._reach)
@@ -83,7 +89,7 @@ class Timeline:
         for feed in self._feeds:
             feed.trial.lost = True
 
-    def push(self, chunk: np.ndarray, stamps: np.ndarray) -> Iterator[Decision | Trial]:
+    def push(self, chunk: np.ndarray, stamps: np.ndarray) -> Iterator[Decision | Detection | Trial]:
         """The decisions that ``chunk`` (channel, sample) completes, and the trials that it ends."""
         if len(stamps):
             self._signals.length = self._stamps.length = self._n_to_keep(len(stamps))
@@ -96,7 +102,7 @@ class Timeline:
             # A trial inherits from all signal before it and none after, whatever the chunks.
             yield from self._advance(signals[:, :first], kept, n_forgotten)
             if (first := n_forgotten + first) != self._latest_first:  # one sample, one cue
-                trial = Trial(self.n_started, cue.label, cue.stamp)
+                self._before_trial(trial := Trial(self.n_started, cue.label, cue.stamp))
                 self._feeds.append(_Feed(trial, self.stream.fork(), first))
                 self._latest_first, self.n_started = first, self.n_started + 1
         self._check_clock()
@@ -117,14 +123,19 @@ class Timeline:
             self._arrivals.popleft()
         return self._reach + n_seen + n_new - self._arrivals[0][1]
 
-    def _follow(self, chunk: np.ndarray, stamps: np.ndarray) -> list[Decision]:
+    def _follow(self, chunk: np.ndarray, stamps: np.ndarray) -> Iterator[Decision | Detection]:
         """Give the stream itself every sample: it watches the channels, and may slide."""
-        finite, decisions = np.isfinite(chunk).all(axis=0), []
+        finite = np.isfinite(chunk).all(axis=0)
         edges = [0, *np.flatnonzero(np.diff(finite)) + 1, len(finite)] if len(finite) else []
         for start, stop in pairwise(edges):
             if finite[start]:
                 self._stretch = self._stretch or _Feed(Trial(0, "", 0.0), self.stream, 0)
-                decisions += self._feed(self._stretch, chunk[:, start:stop], stamps[start:stop])
+                decisions = self._feed(self._stretch, chunk[:, start:stop], stamps[start:stop])
+                detected = dict(self.stream.detections)
+                for decision in decisions:
+                    yield decision
+                    if decision.time in detected:
+                        yield Detection(decision.stamp, decision.time, detected[decision.time])
             elif self._stretch:
                 self._stretch = None
                 self.stream.reset()
@@ -134,7 +145,6 @@ class Timeline:
                         f"{stamps[start]:.2f}. Decisions resume a trial's length after it.",
                         StreamWarning,
                     )
-        return decisions
 
     def _due_cues(self, stamps: np.ndarray) -> Iterator[tuple[_Cue, int]]:
         """The cues whose trials have begun, each with the index of its first sample."""
@@ -168,6 +178,7 @@ class Timeline:
         for feed in [feed for feed in self._feeds if feed.trial.lost or not feed.stream.in_trial]:
             self._feeds.remove(feed)
             if not (trial := feed.trial).lost:
+                trial.signal = np.hstack(feed.chunks)
                 trial.verdict = trial.decisions[self.stream.verdict_step]
                 trial.predicted = trial.verdict.choice(self.stream.classes)
             yield trial
@@ -176,6 +187,7 @@ class Timeline:
         spoiled = np.flatnonzero(~np.isfinite(chunk).all(axis=0))
         decisions = self._feed(feed, chunk[:, : spoiled[0]] if len(spoiled) else chunk, stamps)
         feed.trial.decisions += decisions
+        feed.chunks.append(chunk.copy())
         if len(spoiled):
             feed.trial.lost, fault = True, self._fault(chunk[:, spoiled[0]])
             warn(
