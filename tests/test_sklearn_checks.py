@@ -49,6 +49,7 @@ ESTIMATORS = [
     tfsp.ArtefactRepair(sfreq=4.0),
     tfsp.ArtefactRepair(causal=True, sfreq=4.0),
     tfsp.EarlyDecision(tfsp.TFSPTemplateClassifier(sfreq=10.0), cv=2),
+    tfsp.WindowedClassifier(tfsp.TFSPTemplateClassifier(), sfreq=10.0),
 ]
 
 
@@ -70,6 +71,7 @@ def test_every_public_estimator_is_checked():
     estimators = {cls for cls in public if isinstance(cls, type) and issubclass(cls, BaseEstimator)}
     # No matrix of ten columns holds the rhythms of C3 and C4. The contract suite checks it.
     estimators.remove(tfsp.TFSPPretrainedClassifier)
+    estimators.remove(tfsp.SelfPacedDecoder)  # it takes recordings, not matrices
     assert estimators == {type(estimator) for estimator in ESTIMATORS}
 
 

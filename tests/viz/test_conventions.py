@@ -49,6 +49,7 @@ def test_every_plot_of_a_decoder_is_listed():
     assert {
         *PLOTS,
         "plot_comparison",
+        "plot_detections",
         "plot_online_course",
         "plot_repairs",
         "plot_confusion",

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from tfsp_sklearn.cli import decoding, sources
 from tfsp_sklearn.cli.results import as_csv
+from tfsp_sklearn.online.detections import in_words
+from tfsp_sklearn.workflow.detecting import detect_recordings
 from tfsp_sklearn.workflow.document import safe
 from tfsp_sklearn.workflow.output import check_output, write_whole
 from tfsp_sklearn.workflow.predicting import PRETRAINED, predict_trials, reading_for
@@ -47,12 +49,23 @@ def run(options: Namespace) -> Iterator[object]:
         file = check_output(file, inputs=[options.decoder, *options.files], overwrite=options.force)
     is_pretrained = options.decoder == PRETRAINED and not Path(PRETRAINED).is_file()
     decoder = PRETRAINED if is_pretrained else load_decoder(options.decoder)
-    keywords = reading_for(decoder, options.files, sources.reading_keywords(options))
-    trials = sources.load_trials(options, keywords, for_training=False)
-    cue = decoding.chosen_cue(options) if is_pretrained else options.cue
-    rows = predict_trials(decoder, *trials, classes=options.classes, cue=cue, repair=options.repair)
+    table: object
+    if hasattr(decoder, "detect"):
+        rows = detect_recordings(decoder, options.files, sources.reading_keywords(options))
+        score = rows.attrs.get("score")
+        verdict = f"{len(rows)} detection(s)" + (f"; {in_words(score)}" if score else "")
+        lines = [f"{safe(name)}  {at:8.2f} s  {safe(label)}" for name, at, label in rows.to_numpy()]
+        table = "\n".join([*lines, verdict])
+    else:
+        keywords = reading_for(decoder, options.files, sources.reading_keywords(options))
+        trials = sources.load_trials(options, keywords, for_training=False)
+        cue = decoding.chosen_cue(options) if is_pretrained else options.cue
+        rows = predict_trials(
+            decoder, *trials, classes=options.classes, cue=cue, repair=options.repair
+        )
+        verdict, table = decisions_verdict(rows), summarise(rows)
     if file:
         write_whole(file, lambda out: out.write(as_csv(rows).encode()), force=options.force)
-        yield f"{safe(decisions_verdict(rows))}\nSaved: {safe(file)}"
+        yield f"{safe(verdict)}\nSaved: {safe(file)}"
     else:
-        yield as_csv(rows).rstrip("\n") if options.csv else summarise(rows)
+        yield as_csv(rows).rstrip("\n") if options.csv else table

@@ -128,10 +128,12 @@ def run(options: Namespace) -> None:
 
 def _open(options: Namespace) -> tuple[Any, dict[str, str] | None]:
     """The saved decoder, and the events of its training."""
-    recipe = recipe_of(decoder := load_decoder(options.decoder))
-    steps = fitted_steps(decoder)
+    steps = fitted_steps(decoder := load_decoder(options.decoder))
     if options.repair and not isinstance(steps[0], ArtefactRepair):
         raise ValueError(f"{options.decoder} has no repair step. Train it with --repair.")
+    if hasattr(decoder, "detect"):
+        return decoder, None
+    recipe = recipe_of(decoder)
     try:
         classes = {str(label): str(label) for label in StreamDecoder(decoder).classes}
     except ValueError as error:

@@ -17,8 +17,11 @@ from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
 from tfsp_sklearn.evaluation.scoring import overall
 from tfsp_sklearn.evaluation.statistics import LEVEL
+from tfsp_sklearn.online.detections import in_words
 from tfsp_sklearn.online.early import EarlyDecision
+from tfsp_sklearn.online.self_paced import SelfPacedDecoder
 from tfsp_sklearn.preprocessing.filtering import BandFilter
+from tfsp_sklearn.workflow.detecting import train_detector
 from tfsp_sklearn.workflow.document import fields
 from tfsp_sklearn.workflow.output import check_output
 from tfsp_sklearn.workflow.saving import save_decoder
@@ -28,6 +31,7 @@ from tfsp_sklearn.workflow.training import FOLLOW, train_decoder
 _EXAMPLES = """examples:
   tfsp train run1.edf run2.edf --events T1=left T2=right --tmin 0.5 --tmax 3 -o decoder.joblib
   tfsp train session.xdf --tmax 4 --repair --error 0.1 -o decoder.joblib
+  tfsp train run1.edf run2.edf --events T2=right --self-paced 4 -o switch.joblib
 """
 
 
@@ -38,6 +42,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = decoding.add_arguments(parser, "--decoder").add_argument
     add("--error", type=float, metavar="RATE", help="decide early, with this share of errors")
     add("--offline", action="store_true", help="use zero-phase filters, which cannot run live")
+    add = parser.add_argument_group("self-paced").add_argument
+    add(
+        "--self-paced",
+        type=float,
+        metavar="SECONDS",
+        help="detect imageries this long, with no cue",
+    )
+    add("--false-alarms", type=float, metavar="N", help="in a minute of idle time (default: 2)")
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as decoder.joblib")
     add("--force", "--overwrite", action="store_true", help="replace that file if it exists")
@@ -52,11 +64,28 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
         parser.error("--error must be between 0 and 1, such as 0.1")
     if options.error is not None and not options.causal:
         parser.error("--error needs a decoder that runs live, and does not go with --offline")
+    if options.self_paced is None and options.false_alarms is not None:
+        parser.error("--false-alarms needs --self-paced")
+    if options.self_paced is not None:
+        if not options.files or not (options.events or options.decoder == "pretrained"):
+            parser.error(
+                "--self-paced needs continuous recordings, and their imageries in --events"
+            )
+        unused = [
+            name
+            for name in ("tmin", "tmax", "error", "cue", "resample")
+            if getattr(options, name) is not None
+        ]
+        if unused or options.offline:
+            parser.error(f"--{unused[0] if unused else 'offline'} does not go with --self-paced")
 
 
 def run(options: Namespace) -> Iterator[object]:
     check_output(options.output, inputs=options.files, overwrite=options.force)
     reading = sources.reading_keywords(options)
+    if options.self_paced is not None:
+        yield _train_self_paced(options, reading)
+        return
     if options.causal:  # filtering the recording would show each trial its future
         reading.pop("band", None)
     X, y, metadata = trials = sources.load_trials(options, reading)
@@ -78,6 +107,26 @@ def run(options: Namespace) -> Iterator[object]:
             "Choose one with --subjects, or score it on new people with --cv subjects.",
             EvaluationWarning,
         )
+
+
+def _train_self_paced(options: Namespace, reading: dict[str, Any]) -> object:
+    events, rate = reading.pop("events", None), options.false_alarms
+    if options.causal:
+        reading.pop("band", None)
+    decoder = SelfPacedDecoder(
+        _build(options), events, options.self_paced, 2 if rate is None else rate, reading=reading
+    )
+    save_decoder(
+        train_detector(decoder, options.files, options.decoder),
+        options.output,
+        overwrite=options.force,
+    )
+    about = {"Decoder": f"{options.decoder}, self-paced; detects {', '.join(decoder.classes_)}"}
+    if events:
+        about["Score"] = (
+            f"on the held-out runs that set the threshold, {in_words(decoder.held_out_)}"
+        )
+    return fields([*about.items(), ("Saved", str(options.output))])
 
 
 def _build(options: Namespace) -> Any:

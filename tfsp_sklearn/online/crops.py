@@ -1,7 +1,7 @@
 """Windows of continuous runs to train on, and folds of runs to set a threshold on."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -44,7 +44,11 @@ def on_common_channels(runs: list[Run]) -> list[Run]:
             f"Only the {len(kept)} channels that are good in all recordings are used.",
             ReadingWarning,
         )
-    return [with_channels(run, pick_channels(runs[0].coords, kept)) for run in runs]
+    runs = [with_channels(run, pick_channels(runs[0].coords, kept)) for run in runs]
+    for one, other in combinations(runs, 2):
+        if np.array_equal(one.signal, other.signal, equal_nan=True):
+            raise ValueError(f"{other.name} repeats {one.name}, and so could not test it.")
+    return runs
 
 
 def crop(runs: list[Run], duration: float, window: float) -> tuple[LabelledArray, np.ndarray]:

@@ -153,6 +153,15 @@ def summary(runs: Sequence[Run], found: Sequence[Found], duration: float) -> pd.
     return pd.Series(scores, dtype=float)
 
 
+def in_words(score: Any) -> str:
+    """The scores of `score_detections` as a sentence."""
+    delay = f", after a median of {score['delay']:.1f} s" if score["hit_rate"] > 0 else ""
+    return (
+        f"{score['hit_rate']:.0%} of {score['n_events']:.0f} imageries hit (chance "
+        f"{score['chance']:.0%}){delay}; {score['false_alarms']:.1f} false alarms a minute"
+    )
+
+
 def _shifted(run: Run, found: Found, share: float) -> Found:
     onsets = (found.onsets + share * run.seconds) % run.seconds if share else found.onsets
     order = np.argsort(onsets, kind="stable")

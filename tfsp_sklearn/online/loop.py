@@ -141,6 +141,7 @@ class LiveLoop:
         )
         self._scale = None if scale is None else check_number("scale", scale, above=0)
         self._reading = getattr(decoder, "recipe_", {}).get("reading", {})
+        self._reading = getattr(decoder, "reading_", {}) | self._reading
         if _needs_no_labels(self.decoder):
             self.classes = np.sort(self.decoder[-1].classes)
             warm_up = check_number(

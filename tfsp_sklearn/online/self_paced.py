@@ -31,6 +31,7 @@ from tfsp_sklearn.reading.request import Request
 _BLOCK = 20.0  # seconds of signal that are decoded at once
 _N_THRESHOLDS = 300
 _OFTEN = 0.2  # of a recording's windows
+_FOR_ANY_FILE = ("channels", "rename", "marker", "sfreq", "unit")
 _REST = "rest"  # the pretrained decoder's name for idle
 
 
@@ -81,6 +82,8 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         On the scale of the decoder's ``decision_function``.
     idle_score_ : float
         The median score in idle time.
+    reading_ : dict
+        The keywords by which later recordings and streams are read.
     held_out_ : Series
         `score_detections` on the held-out runs. They set the threshold, so their rate of false
         alarms is no test.
@@ -132,7 +135,7 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
             check_number(name, getattr(self, name), above=0)
         for name in ("dwell", "refractory"):
             check_number(name, getattr(self, name), at_least=0)
-        unfitted, runs = self._streaming_decoder(), on_common_channels(self._read(X, self.events))
+        unfitted, runs = self._streaming_decoder(), self.read(X)
         decoder, folds = self._fitted(unfitted, runs), make_folds(runs, self.duration)
         held_out, courses = [run for fold in folds for run in fold], []
         with warnings.catch_warnings():
@@ -143,6 +146,8 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
                 courses += [list(self._courses(partial, run)) for run in fold]
         self.threshold_, self.idle_score_ = self._lowest_threshold(held_out, courses)
         self.decoder_, self.classes_ = decoder, self._active(decoder)
+        kept = {key: value for key, value in (self.reading or {}).items() if key in _FOR_ANY_FILE}
+        self.reading_ = {"channels": list(runs[0].coords.ch_names or ()), **kept}
         found = [self._found(own, self.threshold_) for own in courses]
         self.held_out_ = score = summary(held_out, found, self.duration)
         if self.events is not None and not score["hit_rate"] > 1.5 * score["chance"]:
@@ -171,11 +176,20 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         found = self._found(self._courses(self.decoder_, runs[0]), self.threshold_)
         return pd.DataFrame({"onset": found.onsets, "label": found.labels})
 
+    def predict(self, X: Any) -> pd.DataFrame:
+        """The same as `detect`."""
+        return self.detect(X)
+
     def score(self, X: Any, y: None = None) -> float:
         """The hit rate on annotated recordings. `score_detections` gives the rest."""
         runs = self._read_like_training(X, self.events or self.classes_)
         found = [self._found(self._courses(self.decoder_, run), self.threshold_) for run in runs]
         return float(summary(runs, found, self.duration)["hit_rate"])
+
+    def read(self, X: Any) -> list[Run]:
+        """Training recordings as ``fit`` reads them. It takes the result too, as in a sweep."""
+        request = Request(**{**(self.reading or {}), "events": self.events})
+        return on_common_channels(read_runs(X, request))
 
     def stream_steps(self) -> list[Any]:
         """The steps that a stream runs."""
@@ -198,12 +212,9 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
             steps[-1].classes = tuple(dict.fromkeys([*steps[-1].classes, _REST]))
         return decoder if all(map(can_stream, steps)) else WindowedClassifier(decoder)
 
-    def _read(self, X: Any, events: Any, **defaults: Any) -> list[Run]:
-        return read_runs(X, Request(**{**defaults, **(self.reading or {}), "events": events}))
-
     def _read_like_training(self, X: Any, events: Any) -> list[Run]:
         coords = replace(self.stream_steps()[0].coords_, tmin=None)
-        runs = self._read(X, events, channels=coords.ch_names)
+        runs = read_runs(X, Request(events, **self.reading_))
         runs = [with_channels(run, coords) for run in runs]
         for run in runs:
             _warn_of_lasting_faults(run, self.stream_steps())

@@ -60,16 +60,15 @@ class Run:
         )
 
 
-def is_one_recording(recordings: Any) -> bool:
-    return isinstance(recordings, mne.io.BaseRaw | str | os.PathLike)
-
-
-def read_runs(recordings: Any, request: Request) -> list[Run]:
+def read_runs(recordings: Any, request: Request, *, need_events: bool = True) -> list[Run]:
     """The runs of Raws, files or BIDS folders, with those events that ``request`` names."""
+    listed = _listed(recordings)
+    if all(isinstance(each, Run) for each in listed):
+        return listed
     if request.band or request.resample:
         raise ValueError("band and resample would show each sample its future. Leave them out.")
     runs, found = [], []
-    for recording, own in _recordings(recordings, request):
+    for recording, own in _recordings(listed, request):
         if recording.epochs or recording.sfreq is None:
             raise ReadError(
                 f"{recording.path} holds cut trials or states no rate (sfreq, --sfreq), and a "
@@ -94,28 +93,33 @@ def read_runs(recordings: Any, request: Request) -> list[Run]:
             np.reshape(flaws.spans, (-1, 2)) / recording.sfreq,
         )
         runs.append(run)
-    if request.events and not any(len(run.onsets) for run in runs):
+    if need_events and request.events and not any(len(run.onsets) for run in runs):
         unknown = [name for name in request.events if not matching(name, found)]
         raise ReadError(f"Unknown event {', '.join(map(repr, unknown))}: {describe(found)}.")
     return runs
 
 
-def _recordings(given: Any, request: Request) -> Iterator[tuple[Recording, Request]]:
-    is_list = isinstance(given, Iterable) and not isinstance(given, np.ndarray | mne.BaseEpochs)
-    listed = list(given) if is_list and not is_one_recording(given) else [given]
-    if not listed or not all(map(is_one_recording, listed)):
+def _listed(given: Any) -> list[Any]:
+    is_list = isinstance(given, Iterable) and not isinstance(
+        given, str | np.ndarray | mne.BaseEpochs
+    )
+    listed = list(given) if is_list else [given]
+    if not listed or not all(
+        isinstance(each, mne.io.BaseRaw | str | os.PathLike | Run) for each in listed
+    ):
         raise ValueError(
             "A self-paced decoder takes continuous recordings: an mne.io.Raw, a path, or a list of "
             f"them. Got {type(listed[0]).__name__ if listed else 'none'}."
         )
-    raws = [each for each in listed if isinstance(each, mne.io.BaseRaw)]
-    if len(set(map(id, raws))) < len(raws):
-        raise ValueError("A Raw is given twice, so it would be both trained and tested on.")
-    if not raws:
+    return listed
+
+
+def _recordings(listed: list[Any], request: Request) -> Iterator[tuple[Recording, Request]]:
+    if not any(isinstance(each, mne.io.BaseRaw) for each in listed):
         yield from (open_recording(file, request) for file in find_files(listed, request))
         return
     for number, each in enumerate(listed):
         if isinstance(each, mne.io.BaseRaw):
             yield from_raw(Path(f"Raw {number}"), each, request), request
         else:
-            yield from _recordings(each, request)
+            yield from _recordings([each], request)

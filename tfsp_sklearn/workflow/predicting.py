@@ -21,6 +21,7 @@ from tfsp_sklearn.reading.events import counted
 from tfsp_sklearn.reading.formats.choice import open_recording
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.trials import Paths, collect_trials, find_files
+from tfsp_sklearn.workflow.detecting import detect_recordings
 from tfsp_sklearn.workflow.saving import load_decoder, make_recipe, recipe_of
 from tfsp_sklearn.workflow.training import digests_of
 
@@ -56,9 +57,13 @@ def predict_recordings(
     DataFrame
         Each ``trial``'s ``file``, ``onset``, ``label``, ``predicted`` class and ``score`` (one for
         each of several classes), and when an `EarlyDecision` was ``sure at``. See `summarise`.
+        A `SelfPacedDecoder` gives each detection's ``file``, ``onset`` and ``label``, and if the
+        files have its events, their `score_detections` in ``attrs["score"]``.
     """
     if isinstance(decoder, str | os.PathLike) and decoder != PRETRAINED:
         decoder = load_decoder(decoder)
+    if hasattr(decoder, "detect"):
+        return detect_recordings(decoder, paths, keywords)
     request = Request(**reading_for(decoder, paths, keywords))
     trials = collect_trials(paths, request, for_training=False)
     return predict_trials(decoder, *trials, classes=classes, cue=cue, repair=repair)
