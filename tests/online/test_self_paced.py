@@ -128,7 +128,7 @@ class TestDetecting:
         assert score["hit_rate"] > 0.7 > 0.3 > score["chance"]
         assert score["false_alarms"] < 4
         assert 1 < switch().held_out_["false_alarms"] <= 2
-        assert switch().score(run(0)) > 0.7
+        assert switch().score(raw) == score["hit_rate"]
 
     def test_later_samples_change_nothing(self):
         whole, signal = switch().detect(run(4)), run(4).get_data()
