@@ -173,7 +173,7 @@ class TestDetecting:
 class TestFitting:
     def test_one_run_and_another_librarys_pipeline(self):
         mdm = make_pipeline(BandFilter(8, 30), Covariances(), MDM())
-        fitted = SelfPacedDecoder(mdm, **TASK, false_alarms=4).fit(run(5, 20))
+        fitted = SelfPacedDecoder(mdm, **TASK, false_alarms=4, window=1.5).fit(run(5, 20))
         assert fitted.held_out_["n_events"] == 20
         assert fitted.score(run(4)) > 0.6
 

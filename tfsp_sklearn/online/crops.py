@@ -14,8 +14,9 @@ from tfsp_sklearn.online.switch import IDLE
 from tfsp_sklearn.reading.continuous import Run
 
 _N_FOLDS = 5
-_CROPS, _IDLE_CROPS = 4, 5  # for each imagery
+_CROPS, _IDLE_CROPS = 4, 10  # for each imagery
 _EARLIEST_END = 1.5  # seconds into an imagery: sooner, a window shows too little of it
+_CLEAR = 1.0  # seconds at the end of an idle window; before them an imagery may have ended
 _TMIN = 0.5  # seconds after a cue, for a decoder that expects one: the imagery is under way
 _UNLABELLED_CROPS = 100  # of a run without events
 _IDLE_GRID = 0.25  # seconds
@@ -52,16 +53,22 @@ def on_common_channels(runs: list[Run]) -> list[Run]:
 
 
 def crop(runs: list[Run], duration: float, window: float) -> tuple[LabelledArray, np.ndarray]:
-    """Windows that end within an imagery, and idle ones from all over the time between."""
+    """Windows that end within an imagery, and windows that end all over the idle time.
+
+    They straddle the imageries' starts and ends, as a sliding window does, so that a decoder
+    which weighs the window's parts can learn the change, and that an imagery is over.
+    """
     sfreq, windows, labels = runs[0].sfreq, [], []
     length = round(window * sfreq)
     for run in runs:
         spans, classes = imageries(run, duration)
-        offsets = np.linspace(min(_EARLIEST_END, duration / 2), duration, _CROPS)
+        offsets = np.linspace(min(_EARLIEST_END, duration / 2), 7 / 8 * duration, _CROPS)
         active, classes = (spans[:, :1] + offsets).ravel(), classes.repeat(_CROPS)
         usable = _are_sound(run, active, length)
         grid = np.arange(window, run.seconds, _IDLE_GRID)
-        idle = grid[is_idle(run, duration, grid - window, grid) & _are_sound(run, grid, length)]
+        idle = grid[
+            is_idle(run, duration, grid - min(window, _CLEAR), grid) & _are_sound(run, grid, length)
+        ]
         n_idle = min(len(idle), _IDLE_CROPS * len(spans) or _UNLABELLED_CROPS)
         ends = np.r_[active[usable], idle[np.linspace(0, len(idle) - 1, n_idle).astype(int)]]
         order = np.argsort(ends)

@@ -84,6 +84,7 @@ class MarkerReader:
                 self._waiting = [] if is_level else self._waiting
                 return []
             return [new._replace(stamp=first.stamp) for first in self._release()[:1]]
+        markers: list[Marker]
         self._pulse = _Pulse(new, new.stamp)
         self._first = self._first or self._pulse
         before = old if adjoins and self._sampled else None

@@ -15,6 +15,7 @@ from tfsp_sklearn.core.exceptions import AssumptionWarning, SignalWarning, TFSPW
 from tfsp_sklearn.core.health import HealthMonitor
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.pipelines import steps_of
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.saving import Estimator
 from tfsp_sklearn.core.streaming import can_stream
 from tfsp_sklearn.core.units import warn_of_other_unit
@@ -43,6 +44,7 @@ class _Course(NamedTuple):
     scores: np.ndarray
 
 
+@cites("Mason and Birch, 2000")
 class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
     """Detect imagery in continuous EEG, with no cue, at a chosen rate of false alarms.
 
@@ -63,11 +65,12 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         Seconds that each imagery lasts.
     false_alarms : float, default=2
         How many detections to allow in a minute of idle time.
-    window : float, default=2.0
-        Seconds of signal behind each score. Less is quicker and less sure.
+    window : float, default=3.0
+        Seconds of signal behind each score. ``fusion`` learns which part of it matters. Give about
+        1.5 to a decoder that averages over the window, as those on covariances do.
     dwell : float, default=0.3
         Seconds for which a score must stay above the threshold.
-    refractory : float, default=3.0
+    refractory : float, default=2.0
         Seconds of rest after a detection. The score must also fall below the threshold again.
     reading : dict, optional
         Keywords of `read_trials` for the recordings, such as ``channels`` or ``marker``.
@@ -107,9 +110,9 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         duration: float = 4.0,
         false_alarms: float = 2,
         *,
-        window: float = 2.0,
+        window: float = 3.0,
         dwell: float = 0.3,
-        refractory: float = 3.0,
+        refractory: float = 2.0,
         reading: Mapping[str, Any] | None = None,
     ) -> None:
         self.decoder = decoder
@@ -227,8 +230,8 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
             where = "in the recordings" if classes is None else "beside the held-out part"
             raise ValueError(
                 f"There is no window of {missing} {where}. Each class needs imageries all over "
-                f"the recordings, and idle needs pauses of over {self.window:g} s (window). Check "
-                "events and duration, or give more runs."
+                "the recordings, and idle needs pauses of over a second. Check events and "
+                "duration, or give more runs."
             )
         return clone(decoder).fit(X, None if self.events is None else y)
 

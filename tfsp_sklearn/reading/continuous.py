@@ -20,7 +20,7 @@ from tfsp_sklearn.reading.formats.via_mne import from_raw
 from tfsp_sklearn.reading.recording import Recording
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.spoiled import find_flaws
-from tfsp_sklearn.reading.trials import find_files
+from tfsp_sklearn.reading.trials import requests_by_file
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ def read_runs(recordings: Any, request: Request, *, need_events: bool = True) ->
         return listed
     if request.band or request.resample:
         raise ValueError("band and resample would show each sample its future. Leave them out.")
+    if request.labels is not None:
+        raise ValueError("labels is for trials. Give the imageries as events or annotations.")
     runs, found = [], []
     for recording, own in _recordings(listed, request):
         if recording.epochs or recording.sfreq is None:
@@ -80,6 +82,7 @@ def read_runs(recordings: Any, request: Request, *, need_events: bool = True) ->
         flaws = find_flaws(recording, sources, cues.places, own.events or ())
         selection = select_channels(recording, own)
         check_selection(recording, selection, own)
+        recording.inferences.warn_of_doubts(recording.path)
         signal = recording.whole(selection.picks) * np.nan_to_num(selection.volts, nan=1)[:, None]
         speed = recording.speed(selection.picks)
         run = Run(
@@ -116,8 +119,10 @@ def _listed(given: Any) -> list[Any]:
 
 def _recordings(listed: list[Any], request: Request) -> Iterator[tuple[Recording, Request]]:
     if not any(isinstance(each, mne.io.BaseRaw) for each in listed):
-        yield from (open_recording(file, request) for file in find_files(listed, request))
+        yield from (open_recording(*each) for each in requests_by_file(listed, request))
         return
+    if request.annotations is not None:
+        raise ValueError("annotations is for files. Give a Raw its own, with set_annotations.")
     for number, each in enumerate(listed):
         if isinstance(each, mne.io.BaseRaw):
             yield from_raw(Path(f"Raw {number}"), each, request), request

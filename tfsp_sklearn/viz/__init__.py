@@ -3,8 +3,8 @@
 from tfsp_sklearn.viz.comparison import plot_comparison, plot_online_course
 from tfsp_sklearn.viz.confusion import plot_confusion
 from tfsp_sklearn.viz.courses import plot_accuracy_course, plot_cursor, plot_information_course
-from tfsp_sklearn.viz.erds import plot_erds
 from tfsp_sklearn.viz.detections import plot_detections
+from tfsp_sklearn.viz.erds import plot_erds
 from tfsp_sklearn.viz.fisher import plot_fisher
 from tfsp_sklearn.viz.fusion import plot_relevance, plot_relevance_scalp
 from tfsp_sklearn.viz.imagery import plot_doi, plot_energies

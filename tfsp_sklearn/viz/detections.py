@@ -60,7 +60,7 @@ def plot_detections(
     onsets, rows, kinds = map(np.concatenate, zip(*marks, strict=True))
     for index, (kind, mark) in enumerate(_MARKS.items()):
         if (chosen := kinds == kind).any():
-            style = {"color": colour([0, 4, 1, 3][index]), "markersize": 5}
+            style: dict[str, Any] = {"color": colour([0, 4, 1, 3][index]), "markersize": 5}
             ax.plot(onsets[chosen], rows[chosen], mark, **style, **named(kind))
     names = [f"run {n + 1}: {c}" if runs[1:] else c for n in range(len(runs)) for c in classes]
     ax.set_yticks(range(len(names)), names)
