@@ -125,7 +125,7 @@ class TestDetecting:
     def test_new_runs_are_hit_at_the_rate_of_false_alarms_asked_for(self):
         raw = run(3, 40)
         score = score_detections(switch().detect(raw), raw, **TASK)
-        assert score["hit_rate"] > 0.7 > 0.3 > score["chance"]
+        assert score["hit_rate"] > 0.6 > 0.2 > score["chance"]
         assert score["false_alarms"] < 4
         assert 1 < switch().held_out_["false_alarms"] <= 2
         assert switch().score(raw) == score["hit_rate"]

@@ -4,6 +4,7 @@ import math
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from typing import Any
 
+from tfsp_sklearn.classifiers.transfer.labels import checked_classes
 from tfsp_sklearn.cli import sources
 from tfsp_sklearn.cli.display import Display
 from tfsp_sklearn.cli.terminal import safe, show
@@ -53,6 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group(PRETRAINED).add_argument
     add("--warm-up", type=float, metavar="SECONDS", help=f"before decoding (default: {WARM_UP:g})")
+    add("--classes", **several, metavar="CLASS", help="what is imagined (default: left right)")
     add("--channels", **several, metavar="NAME", help="the channels to use (default: all EEG)")
     add("--montage", metavar="NAME", help="one of MNE's montages, or a file of positions")
     add("--repair", action="store_true", help="repair bad channels and artefacts before decoding")
@@ -86,7 +88,7 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
             parser.error(f"--{name} must be a number above 0")
     if options.markers is None and (names := given("events", "trials", "marker-channel", "learn")):
         parser.error(f"--{names[0]} needs --markers")
-    if options.decoder != PRETRAINED and (names := given("warm-up", "channels", "montage")):
+    if options.decoder != PRETRAINED and (names := given("warm-up", "channels", "montage", "classes")):
         parser.error(
             f"--{names[0]} is for 'tfsp run {PRETRAINED}'; a file has that of its training"
         )
@@ -99,6 +101,7 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     if options.decoder == PRETRAINED:
         decoder, events = make_decoder(PRETRAINED, causal=True, repair=options.repair), None
+        decoder[-1].classes = tuple(checked_classes(options.classes or decoder[-1].classes))
     else:
         decoder, events = _open(options)
     if options.save:
