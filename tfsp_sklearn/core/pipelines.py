@@ -1,7 +1,7 @@
 """The decoder as one unit: it knows what its trials are, and it adapts and learns as a whole."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any, Self
 
@@ -314,8 +314,11 @@ class Decoder(Estimator, Pipeline):
 
 
 def _first_of_ours(decoder: Decoder) -> tuple[str | None, Any]:
-    ours = ((name, step) for name, step in decoder.steps if isinstance(step, TrialEstimator))
-    return next(ours, (None, None))
+    with suppress(TypeError, ValueError):  # fit, not set_params, is to refuse malformed steps
+        for name, step in decoder.steps:
+            if isinstance(step, TrialEstimator):
+                return name, step
+    return None, None
 
 
 def _read_training(decoder: Decoder, X: Any, y: Any) -> Any:
