@@ -26,7 +26,6 @@ ESTIMATORS = [
     tfsp.HHTSpectrum(**FAST_WAVE),
     tfsp.ERDS(unit="dB", contrast=True, standardize=True),
     tfsp.ERDS(causal=True),
-    tfsp.DegreeOfImagery(band=None, channels=(0, 1), sfreq=10.0),
     tfsp.DegreeOfImagery(band=None, channels=(0, 1), cv=2, sfreq=10.0),
     tfsp.LPCFeatures(order=1),
     tfsp.BandPowerFeatures(log=True, sfreq=8.0),
