@@ -18,6 +18,7 @@ LAYERS = [
     {"online", "evaluation"},
     {"viz"},
     {"workflow"},
+    {"session"},
     {"cli"},
     {"__main__"},
 ]

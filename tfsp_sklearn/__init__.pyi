@@ -54,6 +54,8 @@ from .preprocessing.crop import Crop
 from .preprocessing.filtering import BandFilter
 from .preprocessing.laplacian import SurfaceLaplacian
 from .preprocessing.repair.step import ArtefactRepair
+from .session.decoding import decode_session
+from .session.running import SessionResult, run_session
 from .timefreq.bionic import BionicScalogram
 from .timefreq.constant_q import ConstantQEnvelopes
 from .timefreq.decomposition import emd
@@ -99,6 +101,7 @@ __all__ = [
     "MorletScalogram",
     "ReadingWarning",
     "SelfPacedDecoder",
+    "SessionResult",
     "SignalWarning",
     "StreamDecoder",
     "StreamHeader",
@@ -121,6 +124,7 @@ __all__ = [
     "cursor_gain",
     "cursor_path",
     "decision_course",
+    "decode_session",
     "emd",
     "information_transfer_rate",
     "inspect_recordings",
@@ -135,6 +139,7 @@ __all__ = [
     "predict_recordings",
     "relevance",
     "run_lsl",
+    "run_session",
     "save_decoder",
     "score_detections",
     "steepness",

@@ -28,6 +28,7 @@ COMMANDS = {
     "train": "fit a decoder and save it",
     "predict": "apply a saved decoder to recordings",
     "run": "decode a live LSL stream",
+    "session": "run an experiment with feedback in a browser, and record it",
 }
 #: Scripts may hold these abbreviations, though newer options begin alike.
 _ABBREVIATIONS = {

@@ -88,7 +88,9 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
             parser.error(f"--{name} must be a number above 0")
     if options.markers is None and (names := given("events", "trials", "marker-channel", "learn")):
         parser.error(f"--{names[0]} needs --markers")
-    if options.decoder != PRETRAINED and (names := given("warm-up", "channels", "montage", "classes")):
+    if options.decoder != PRETRAINED and (
+        names := given("warm-up", "channels", "montage", "classes")
+    ):
         parser.error(
             f"--{names[0]} is for 'tfsp run {PRETRAINED}'; a file has that of its training"
         )

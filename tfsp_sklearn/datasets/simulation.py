@@ -10,19 +10,19 @@ from tfsp_sklearn.core.inputs import stated_coords
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parameters import check_integer, check_number
 
-_CAP = (
+CAP = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
     *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
 )
 #: The electrodes above the cortex that each imagined movement desynchronises.
-_MOTOR_AREAS = {"left": ("C4",), "right": ("C3",), "feet": ("Cz",), "tongue": ("C5", "C6")}
+MOTOR_AREAS = {"left": ("C4",), "right": ("C3",), "feet": ("Cz",), "tongue": ("C5", "C6")}
 #: Centre (Hz), width (Hz) and relative height of the mu and beta peaks.
-_RHYTHMS = ((10.5, 1.2, 1.0), (21.0, 2.5, 0.35))
+RHYTHMS = ((10.5, 1.2, 1.0), (21.0, 2.5, 0.35))
 _LOWEST_RATE = 56.0  # holds the beta peak below the Nyquist frequency
-_RHYTHM_VOLTS, _BACKGROUND_VOLTS, _ELECTRODE_VOLTS = 8e-6, 10e-6, 4e-6
+RHYTHM_VOLTS, BACKGROUND_VOLTS, ELECTRODE_VOLTS = 8e-6, 10e-6, 4e-6
 _TRIAL_VARIATION = 0.12  # standard deviation of a rhythm's log amplitude from trial to trial
 _SOURCE_DEPTH = 0.035  # metres
-_ONSET = 0.25  # seconds from the cue to the full desynchronisation
+ONSET = 0.25  # seconds from the cue to the full desynchronisation
 
 
 def make_motor_imagery(
@@ -75,7 +75,7 @@ def make_motor_imagery(
     >>> X.shape, X.sfreq, np.unique(y).tolist()
     ((80, 19, 512), 128.0, ['left', 'right'])
     """
-    if check_integer("n_classes", n_classes, at_least=2) > len(_MOTOR_AREAS):
+    if check_integer("n_classes", n_classes, at_least=2) > len(MOTOR_AREAS):
         raise ValueError(f"n_classes must be 2, 3 or 4, got {n_classes}.")
     check_integer("n_trials", n_trials, at_least=n_classes)
     if check_number("erd", erd, at_least=0) > 1:
@@ -88,31 +88,31 @@ def make_motor_imagery(
             f"cue={cue:g} s leaves no imagery in trials that end at {times[-1]:g} s. "
             "Lower cue, or raise duration."
         )
-    coords = stated_coords(sfreq, _CAP if ch_names is None else ch_names, tmin, None)
-    electrodes = _positions(coords.ch_names or ())
+    coords = stated_coords(sfreq, CAP if ch_names is None else ch_names, tmin, None)
+    electrodes = site_positions(coords.ch_names or ())
 
     rng = np.random.default_rng(random_state)
-    y = rng.permutation(np.resize(list(_MOTOR_AREAS)[:n_classes], n_trials))
-    sites = [site for area in _MOTOR_AREAS.values() for site in area]
-    engaged = np.array([[site in _MOTOR_AREAS[label] for site in sites] for label in y])
+    y = rng.permutation(np.resize(list(MOTOR_AREAS)[:n_classes], n_trials))
+    sites = [site for area in MOTOR_AREAS.values() for site in area]
+    engaged = np.array([[site in MOTOR_AREAS[label] for site in sites] for label in y])
     # A spare second keeps a trial's end from continuing into its start.
     n_fft = 2 * fft.next_fast_len(int(n_times + sfreq) // 2 + 1, real=True)
     freqs = fft.rfftfreq(n_fft, 1 / sfreq)
     pink = np.where(freqs > 0, np.maximum(freqs, 1.0) ** -0.5, 0.0)
-    peaks = np.sum([h * np.exp(-(((freqs - f) / w) ** 2) / 2) for f, w, h in _RHYTHMS], axis=0)
+    peaks = np.sum([h * np.exp(-(((freqs - f) / w) ** 2) / 2) for f, w, h in RHYTHMS], axis=0)
 
     def noise(n_sources: int, spectrum: np.ndarray) -> np.ndarray:
         return _coloured_noise(rng, (n_trials, n_sources), spectrum)[..., :n_times]
 
     rhythms = noise(len(sites), peaks) * rng.lognormal(0, _TRIAL_VARIATION, (*engaged.shape, 1))
-    rhythms *= np.sqrt(1 - erd * engaged[..., None] * np.clip((times - cue) / _ONSET, 0, 1))
-    data = _RHYTHM_VOLTS * _conduction(electrodes, _positions(sites)) @ rhythms
-    data += _BACKGROUND_VOLTS * _conduction(electrodes, _positions(_CAP)) @ noise(len(_CAP), pink)
-    data += _ELECTRODE_VOLTS * noise(len(electrodes), pink)
+    rhythms *= np.sqrt(1 - erd * engaged[..., None] * np.clip((times - cue) / ONSET, 0, 1))
+    data = RHYTHM_VOLTS * conduction(electrodes, site_positions(sites)) @ rhythms
+    data += BACKGROUND_VOLTS * conduction(electrodes, site_positions(CAP)) @ noise(len(CAP), pink)
+    data += ELECTRODE_VOLTS * noise(len(electrodes), pink)
     return LabelledArray(data, coords), y
 
 
-def _positions(names: Sequence[str]) -> np.ndarray:
+def site_positions(names: Sequence[str]) -> np.ndarray:
     positions = electrode_positions(Coords(ch_names=tuple(names)), len(names))
     unknown = [name for name, xyz in zip(names, positions, strict=True) if np.isnan(xyz).any()]
     if unknown or not names:
@@ -122,7 +122,7 @@ def _positions(names: Sequence[str]) -> np.ndarray:
     return positions
 
 
-def _conduction(electrodes: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def conduction(electrodes: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Gains (electrode, source) of radial dipoles under a flat scalp, 1 straight above each."""
     distances = np.linalg.norm(electrodes[:, None] - sources, axis=-1)
     return (1 + (distances / _SOURCE_DEPTH) ** 2) ** -1.5

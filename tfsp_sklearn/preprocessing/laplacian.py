@@ -52,8 +52,7 @@ class SurfaceLaplacian(ArrayTransformer):
     picks : list of str or int, optional
         The channels to return, picked after filtering.
     drop_peripheral : bool, default=False
-        Leave out the channels that do not have neighbours on all sides: those whose small ring
-        leaves a gap of 150 degrees or more.
+        Leave out the channels that do not have neighbours on all sides.
     strict : bool, default=True
         Whether a missing pick, or a cap with no known position, is an error. If false, the step
         works with what is there: a missing pick gives way to an electrode within 5 cm or is
