@@ -63,6 +63,7 @@ from .timefreq.erds import ERDS
 from .timefreq.gaussian import GaborSpectrum, MorletScalogram
 from .timefreq.hilbert_huang import HHTSpectrum
 from .workflow.inspection import inspect_recordings
+from .workflow.methods import describe_methods
 from .workflow.predicting import predict_recordings
 from .workflow.report import write_report
 from .workflow.saving import load_decoder, save_decoder
@@ -125,6 +126,7 @@ __all__ = [
     "cursor_path",
     "decision_course",
     "decode_session",
+    "describe_methods",
     "emd",
     "information_transfer_rate",
     "inspect_recordings",

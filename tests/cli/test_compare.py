@@ -1,5 +1,7 @@
+import io
 import json
 import logging
+import shlex
 import subprocess
 import sys
 from unittest import mock
@@ -7,10 +9,19 @@ from unittest import mock
 import joblib
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from tfsp_sklearn import BandFilter, __version__, cli, compare, list_decoders, make_decoder
+from tfsp_sklearn import (
+    BandFilter,
+    __version__,
+    cli,
+    compare,
+    list_decoders,
+    make_decoder,
+    online_course,
+)
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery, read_trials
 
 
@@ -77,6 +88,7 @@ def test_with_no_argument_every_decoder_runs_on_simulated_data(tfsp):
             "--tmi[n] 1",
             "--ph[ysionet] 7",
         ),
+        "a.edf --a[xes] trial",
         *("a.edf --e[vents] T1 T2", "--physionet 7 --r[uns] 4", "--physionet 7 --pa[th] a"),
     ],
 )
@@ -104,6 +116,46 @@ def test_options_reach_the_library(report, recording, option, cv):
     assert printed["data"]["classes"] == {"L": 12, "R": 12}
     assert (printed["data"]["tmin"], printed["data"]["tmax"]) == (0.5, 2.5)
     assert printed["cv"]["n_folds"] == expected.attrs["n_folds"]
+
+
+def test_erds_permutations_and_csv_reach_the_library(tfsp, recording):
+    options = ("--decoders", "tfsp", "csp-lda", "--cv", "halves", "--erds", "--permutations", 3)
+    status, out, _ = tfsp(file := recording(), "--tmax", 2.5, *options, "--csv")
+    decoders = {"tfsp": make_decoder("tfsp", erds=True), "csp-lda": "csp-lda"}
+    X, y, metadata = read_trials(file, tmax=2.5, return_metadata=True)
+    expected = compare(
+        decoders, X, y, cv="halves", metadata=metadata, n_permutations=3, progress=False
+    )
+    printed = pd.read_csv(io.StringIO(out), index_col="decoder")
+    assert (status, list(printed)) == (0, list(expected))
+    columns = ["mutual_information", "p_value", "shuffled_accuracy"]
+    pd.testing.assert_frame_equal(printed[columns], expected[columns])
+
+
+def test_the_lines_to_try_next_work(tfsp, recording, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tfsp_sklearn.cli.results.save_report", mock.Mock())
+    files = [recording(f"my run{seed}_raw.fif", seed=seed, erd=0.9) for seed in (1, 2)]
+    options = ("--tmin", 0.5, "--tmax", 1.9, "--band", 8, 30, "--cv", 2, "--decoders", "tfsp")
+    out = tfsp(*files, "--events", "left=L 1", "right=R", *options)[1]
+    lines = [shlex.split(line)[1:] for line in out.splitlines() if line.startswith("  tfsp ")]
+    assert out.splitlines()[-1].startswith("  tfsp train ")
+    audit, paper, by_runs, with_erds, train = (cli.parse(line)[1] for line in lines)
+    assert (audit.tmin, audit.band, audit.decoder, audit.files) == (-1, None, "tfsp", files)
+    assert (by_runs.cv, with_erds.erds, train.band) == ("runs", True, [8, 30])
+    assert (paper.tmin, paper.report.name) == (0.5, "report.html")
+    assert train.events == {"left": "L 1", "right": "R"}
+    assert [cli.main(line) for line in lines] == [0] * 5
+
+
+def test_online_folds_come_with_their_course(tfsp, recording, tmp_path):
+    options = ("--tmax", 2.5, "--decoders", "tfsp", "--cv", "online", "--plot", tmp_path / "a.svg")
+    with mock.patch.object(Figure, "savefig", autospec=True) as save:
+        out = tfsp(file := recording(), *options)[1]
+    table = compare("tfsp", *read_trials(file, tmax=2.5), cv="online", progress=False)
+    assert f"tfsp        {table['accuracy'].item():.3f}" in out
+    course = save.call_args.args[0].axes[1].lines[0].get_ydata()
+    np.testing.assert_allclose(course, online_course(table)["tfsp"])
 
 
 def test_the_seed_changes_the_scores_and_jobs_do_not(report):
@@ -138,7 +190,10 @@ def test_runs_and_subjects_come_from_the_files(tfsp, report, recording):
     assert [row.get("subject", "mean") for row in rows] == ["1", "2", "mean"]
     assert [row["p_value"] for row in rows] == pytest.approx(expected.p_value.tolist())
     assert (printed["cv"]["n_folds"], np.sum(printed["confusion"]["matrices"]["tfsp"])) == (4, 96)
-    assert "\n\nSubject 2, chance 0.500\n" in tfsp(*arguments)[1]
+    out, mean = tfsp(*arguments)[1], printed["results"][0]
+    assert "\n\nSubject 2, chance 0.500\n" in out
+    interval = "{accuracy_subjects_low:.2f}-{accuracy_subjects_high:.2f}".format(**mean)
+    assert interval in out.split("Over subjects")[1].split("\n\n")[0]
 
 
 def test_overlapping_noise_is_not_decoded(tfsp, tmp_path):
@@ -228,6 +283,9 @@ def test_bad_data_end_with_one_line(tfsp, recording, tmp_path):
         ("a.edf --events T1=a T1=b", "two labels"),
         ("--runs 4", "needs --physionet"),
         ("--jobs 0", "--jobs"),
+        ("--permutations 0", "above 0"),
+        ("--erds --decoders fusion", "--erds is for tfsp"),
+        ("--json --csv", "not allowed"),
         ("--seed -1", "--seed"),
         ("--tmax soon", "'soon'"),
     ],

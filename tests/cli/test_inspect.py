@@ -17,6 +17,7 @@ from tests.reading.writers import (
     write_rows,
     write_xdf,
 )
+from tfsp_sklearn import inspect_recordings
 from tfsp_sklearn.cli import main, parse, sources
 from tfsp_sklearn.cli.terminal import safe
 from tfsp_sklearn.workflow.suggestion import command_line, quote
@@ -66,7 +67,7 @@ def test_the_suggestion_chooses_a_subject_a_stream_and_the_folds(tmp_path, capsy
     for seed, subject in enumerate(("01", "02"), 1):
         write_bids(tmp_path, subject, seed=seed)
     words = suggested(tfsp(capsys, "inspect", tmp_path)[1])
-    assert " ".join(words[2:]) == "--subjects 01 --events left right --tmax 3.5 --cv 2"
+    assert " ".join(words[2:]) == "--subjects 01 --events left right --tmin 0.5 --tmax 3.5 --cv 2"
     pings = marker_stream("pings", [(time, "ping") for time in range(20)])
     file = write_xdf(tmp_path / "a.xdf", eeg_stream(), pings, marker_stream(cues=CUES))
     assert suggested(tfsp(capsys, "inspect", file)[1])[2:4] == ["--marker", "cues"]
@@ -193,3 +194,28 @@ def test_any_word_survives_either_shell(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert as_windows_reads(" ".join(map(quote, words))) == words
     assert quote(r"C:\data\a.edf") == r"C:\data\a.edf"
+
+
+def test_a_bids_folder_is_summed_up_and_held_out_by_run(data_dir, capsys):
+    status, out, _ = tfsp(capsys, "inspect", data_dir / "ds003810")
+    assert (status, len(out.splitlines()) < 35) == (0, True)
+    assert "'OVTK_GDF_Tongue' (395)" in out
+    assert " ".join(suggested(out)[-6:]) == "--tmin 0.5 --tmax 4 --cv runs"
+
+
+def test_among_many_files_the_odd_one_is_named(tmp_path, capsys):
+    for number in range(5):
+        signal = MICROVOLTS[0] * (number != 3)
+        write_edf(tmp_path / f"run{number}.edf", cues=CUES, others=[("Pz", signal)])
+    out = tfsp(capsys, "inspect", tmp_path / "run*.edf")[1]
+    assert out.startswith("5 recordings\n  Rate:     100 Hz\n")
+    assert "Flat:     Pz (in 1, such as run3.edf)" in out
+    assert "'left' (30)" in out
+
+
+def test_what_was_inferred_is_shown_with_its_reason(tmp_path, capsys):
+    file = write_rows(tmp_path / "a.csv", table_rows())
+    inferred = inspect_recordings(file).inferences
+    assert "rate" in set(inferred["topic"])
+    out = " ".join(tfsp(capsys, "inspect", file)[1].split())
+    assert all(reason in out for reason in inferred["reason"])

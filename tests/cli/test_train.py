@@ -106,6 +106,23 @@ def test_names_are_remembered_and_cues_need_no_class(tmp_path, file, capsys):
     assert set(rows["label"]) == {"go"}
 
 
+def test_labels_and_annotations_stay_with_their_file(runs, tmp_path, file, capsys):
+    _, y = read_trials(runs[0], **CUT)
+    cues, labels = tmp_path / "cues.csv", tmp_path / "labels.txt"
+    pd.DataFrame({"onset": 3.0 * np.arange(20), "description": "go"}).to_csv(cues, index=False)
+    labels.write_text("\n".join(y))
+    options = ("--annotations", cues, "--labels", labels, *OPTIONS[3:], *QUICK)
+    assert tfsp("train", runs[0], *options, "-o", file) == 0
+    assert joblib.load(file).recipe_["reading"] == {"tmin": 0.5, "tmax": 2.5}
+    decoder = make_decoder("tfsp", causal=True).fit(*read_trials(runs[0], **CUT))
+    X_new, y_new = read_trials(runs[1], **CUT)
+    rows = predicted(capsys, file, runs[1], "--labels", *y_new)
+    np.testing.assert_allclose(rows["score"], decoder.decision_function(X_new))
+    assert list(rows["label"]) == list(y_new)
+    over_labels = ("--labels", labels, "-o", labels, "--force")
+    assert "one of the inputs" in failure(capsys, "predict", file, runs[1], *over_labels)
+
+
 def test_a_recording_with_one_of_the_classes(runs, tmp_path, file, capsys):
     assert tfsp("train", runs[0], *OPTIONS, *QUICK, "-o", file) == 0
     lefts = record(tmp_path / "left_raw.fif", 5, ("T1", "T1"))
@@ -165,6 +182,8 @@ class TestSaving:
         train = ("train", runs[0], *OPTIONS, *QUICK, "-o")
         assert "--force" in failure(capsys, *train, file)
         assert "one of the inputs" in failure(capsys, *train, runs[0], "--force")
+        by_wildcard = ("train", runs[0].with_name("*.fif"), *train[2:], runs[0], "--force")
+        assert "one of the inputs" in failure(capsys, *by_wildcard)
         assert file.read_text() == "precious"
         assert tfsp(*train, file, "--force") == 0
         table = file.with_suffix(".csv")

@@ -126,3 +126,12 @@ def test_pretrained_is_wary_of_other_events(tmp_path):
         predict_recordings("pretrained", file, tmax=2)
     with pytest.raises(ValueError, match="another task"):
         predict_recordings("pretrained", file, tmax=2, events={"T1": "left", "T2": "tongue"})
+
+
+def test_pretrained_takes_its_classes_from_the_labels_or_the_option(data_dir, capsys):
+    file = next(data_dir.rglob("S007R04.edf"))  # any trials will do to see what reaches it
+    X, _ = read_trials(file, events=["T1", "T2"], tmin=0.5, tmax=3)
+    decoder = make_decoder("pretrained").set_params(classifier__classes=("hands", "feet")).fit(X)
+    for options in (["T1=both_hands", "T2=feet"], ["T1", "T2", "--classes", "hands", "feet"]):
+        rows = predicted(capsys, "pretrained", file, "--events", *options)
+        assert list(rows["predicted"]) == list(decoder.predict(X))

@@ -1,14 +1,27 @@
 """`summarise` and `write_report`, as a notebook calls them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.model_selection import KFold
 
 from tests.workflow.pages import Page
-from tfsp_sklearn import Crop, audit, compare, make_decoder, summarise, write_report
+from tfsp_sklearn import (
+    Crop,
+    audit,
+    compare,
+    describe_methods,
+    list_decoders,
+    make_decoder,
+    summarise,
+    viz,
+    write_report,
+)
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.workflow import pictures
+from tfsp_sklearn.workflow.methods import _STEPS
 
 CAP = ("F7", "F8", "C3", "Cz", "C4", "O1")
 
@@ -22,6 +35,7 @@ def trials():
 def undrawn(monkeypatch):
     """Most of a page's time goes to laying out its pictures."""
     monkeypatch.setattr(pictures.Figure, "savefig", lambda _, out, **__: out.write("<svg/>"))
+    monkeypatch.setattr(viz, "plot_erds", lambda *_, **__: np.empty((4, 5)))
 
 
 def test_a_summary_has_the_same_words_for_terminal_and_notebook(trials):
@@ -57,19 +71,76 @@ def test_the_page_asks_for_what_its_table_was_made_with(trials, tmp_path):
         write_report(tmp_path / "a.html", *trials, table)
 
 
-@pytest.mark.parametrize(
-    ("cv", "fitted"), [(2, "all 20 trials of subject"), ("subjects", "all 40")]
-)
-def test_the_page_of_several_subjects(cv, fitted, trials, tmp_path, undrawn):
+def test_the_page_of_several_subjects(trials, tmp_path, undrawn):
     metadata, file = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20)}), tmp_path / "a.html"
-    write_report(file, *trials, decoders="fisher-psd", cv=cv, metadata=metadata, progress=False)
+    write_report(
+        file, *trials, decoders="csp-lda", cv="subjects", metadata=metadata, progress=False
+    )
     text = Page(file).text
-    assert all(words in text for words in ("Subject ann", "Subject bo", "Grey ticks", fitted))
+    for words in ("Subject bo", "Grey ticks", "20 trials of subject", "interval over subjects"):
+        assert words in text
+
+
+def test_the_page_finds_nothing_in_noise_and_the_hand_area_in_imagery(trials, tmp_path, undrawn):
+    X, y = trials[0][:, 2:], trials[1]
+    how = {"decoders": "csp-lda", "cv": 2, "progress": False, "sfreq": 128, "ch_names": CAP[2:]}
+    write_report(tmp_path / "real.html", X, y, **how)
+    write_report(tmp_path / "noise.html", X, np.random.default_rng(0).permutation(y), **how)
+    real, noise = (Page(tmp_path / f"{name}.html").text for name in ("real", "noise"))
+    assert re.search("stand out, strongest first: C[34]", real)
+    assert "No channel stands out" in noise
+    assert ("As fitted" in real, "As fitted" in noise) == (True, False)
+    assert real.index("Audit of") < real.index("Confusion matrices")
+    assert not re.search("% right|is right", real)
+
+
+def test_methods_follow_the_options(trials):
+    metadata = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20)})
+    metadata.attrs["reading"] = {"band": [6, 35]}
+    plain = compare("csp-lda", *trials, cv=2, progress=False)
+    decoders = {"own": make_decoder("tfsp", erds=True).set_params(timefreq__q=3.0), "b": "csp-lda"}
+    how = {"cv": "subjects", "n_permutations": 1, "progress": False}
+    rich = compare(decoders, *trials, metadata=metadata, **how)
+    texts = (
+        describe_methods(*trials, plain),
+        describe_methods(*trials, rich, decoders=decoders, metadata=metadata),
+    )
+    few, many = (" ".join(text.text.split()) for text in texts)
+    assert all(words in few for words in ("40 trials (20 left", "stratified 2-fold", "Ramoser H"))
+    for words in (
+        *("from 6 to 35 Hz", "q=3.0", "leave-one-subject-out", "1 permutations", "Cohen's dz"),
+        *("Ojala M", "Holm S", "Lopes da Silva FH", "Yamawaki N"),
+    ):
+        assert (words in many, words in few) == (True, False), words
+    with pytest.raises(ValueError, match="of other trials"):
+        describe_methods(trials[0], np.arange(40) % 2, plain)
+
+
+def test_methods_have_words_for_every_step_of_ours():
+    for name in list_decoders():
+        decoder = make_decoder(name, repair=True, erds=name in list_decoders(erds=True))
+        assert {type(step).__name__ for _, step in decoder.steps} <= {*_STEPS, "FeatureUnion"}
+
+
+@pytest.mark.parametrize(
+    ("too_few", "verdict"),
+    [
+        ([], "The audit finds no confound."),
+        (["eyes"], "cannot rule out a confound. It finds no sign of: motor. It has too few"),
+    ],
+)
+def test_a_control_without_power_clears_nothing(too_few, verdict):
+    row = {"roc_auc": 0.6, "p_value": 0.4, "finding": False, "sentence": "Words."}
+    findings = pd.DataFrame(row, index=["eyes", "motor"])
+    findings.attrs = {"cue": 0, "decoder": "tfsp", "roc_auc": 0.7, "too_few": too_few}
+    text = " ".join(summarise(findings).text.split())
+    assert verdict in text
+    assert ("no confound" in text, "0.400 ? Words" in text) == (not too_few, bool(too_few))
 
 
 @pytest.mark.parametrize(
     ("name", "n_pictures"),
-    {"pretrained": 4, "tfsp-arbitrated": 3, "vote-bpf": 3, "doi-sign": 2, "ts-lr": 2}.items(),
+    {"pretrained": 2, "tfsp-arbitrated": 3, "vote-bpf": 3, "doi-sign": 2, "ts-lr": 2}.items(),
 )
 def test_each_kind_of_decoder_has_pictures_of_what_it_learned(name, n_pictures, trials, undrawn):
     X, y = trials[0][:12], trials[1][:12]

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
-from tfsp_sklearn.cli import decoding, results, sources
+from tfsp_sklearn.cli import decoding, results
 from tfsp_sklearn.cli.decoding import check as check
 from tfsp_sklearn.evaluation.audit.controls import audit
 from tfsp_sklearn.workflow.summaries import describe_trials, summarise
@@ -28,15 +28,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> Iterator[object]:
     results.check_report(options)
-    X, y, metadata = trials = sources.load_trials(options)
+    X, y, metadata = trials = decoding.load_trials(options)
     name, decoder = options.decoder, decoding.chosen_decoder(options, options.decoder)
     keywords = decoding.validation_keywords(options, metadata)
-    findings = audit(decoder, X, y, cue=decoding.chosen_cue(options), **keywords)
-    findings.attrs["decoder"] = f"{name} after repair" if options.repair else name
+    findings = audit(decoder, X, y, cue=options.cue, **keywords)
+    findings.attrs["decoder"] = decoding.title_of(options, name)
     if options.json:
         about = {"name": name, "repair": options.repair, "roc_auc": findings.attrs["roc_auc"]}
-        rows = results.records(findings)
-        yield results.as_json(options, trials, findings, decoder=about, results=rows)
+        rows, too_few = results.records(findings), findings.attrs["too_few"]
+        yield results.as_json(
+            options, trials, findings, decoder=about, results=rows, too_few=too_few
+        )
+    elif options.csv:
+        yield results.as_csv(findings.reset_index()).rstrip("\n")
     else:
         yield summarise(findings, describe_trials(*trials, options.cv, findings.attrs["n_folds"]))
     if options.report:

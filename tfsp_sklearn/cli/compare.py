@@ -7,7 +7,8 @@ from textwrap import fill
 
 import pandas as pd
 
-from tfsp_sklearn.cli import decoding, results, sources
+from tfsp_sklearn.cli import decoding, results
+from tfsp_sklearn.cli.advice import next_steps
 from tfsp_sklearn.cli.decoding import check as check
 from tfsp_sklearn.decoders import list_decoders
 from tfsp_sklearn.evaluation.comparison import compare
@@ -30,6 +31,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = f"{decoders}\n\n{_EXAMPLES}"
     hint = "decoders to compare (default: all)"
     decoding.add_arguments(parser, "--decoders", nargs="+", action="extend", type=_names, help=hint)
+    parser.add_argument_group("test").add_argument(
+        "--permutations",
+        type=_count,
+        metavar="N",
+        help="test against so many shuffles of the labels: exact, and N times the work",
+    )
     add = results.add_arguments(parser).add_argument
     add("--plot", type=Path, metavar="FILE", help="also save a chart, such as scores.png")
 
@@ -41,10 +48,13 @@ def run(options: Namespace) -> Iterator[object]:
 
         formats = FigureCanvasBase.get_supported_filetypes()
         check_output(options.plot, suffixes=[f".{name}" for name in formats])
-    X, y, metadata = trials = sources.load_trials(options)
-    names = [name for names in options.decoders or [list_decoders()] for name in names]
+    X, y, metadata = trials = decoding.load_trials(options)
+    names, keywords = (
+        decoding.chosen_names(options),
+        decoding.validation_keywords(options, metadata),
+    )
     decoders = {name: decoding.chosen_decoder(options, name) for name in names}
-    table = compare(decoders, X, y, **decoding.validation_keywords(options, metadata))
+    table = compare(decoders, X, y, n_permutations=options.permutations, **keywords)
     if (means := overall(table))["accuracy"].isna().all():
         reasons = means["note"].drop_duplicates()
         listed = " ".join(f"{name}: {reason}" for name, reason in reasons.iloc[:3].items())
@@ -54,8 +64,15 @@ def run(options: Namespace) -> Iterator[object]:
         confusion = {"classes": table.attrs["classes"], "matrices": table.attrs["confusion"]}
         rows = {"results": results.records(means), "subjects": results.records(subjects)}
         yield results.as_json(options, trials, table, **rows, confusion=confusion)
+    elif options.csv:
+        yield results.as_csv(table.reset_index()).rstrip("\n")
     else:
-        yield summarise(table, describe_trials(*trials, options.cv, table.attrs["n_folds"]))
+        about = describe_trials(*trials, options.cv, table.attrs["n_folds"])
+        if options.erds:
+            about["ERD/ERS"] = (
+                f"in {', '.join(n for n in decoders if n in list_decoders(erds=True))}"
+            )
+        yield f"{summarise(table, about)}\n\n{next_steps(options, table, metadata)}"
     if options.plot:
         _save_plot(table, options.plot)
     if options.report:
@@ -65,11 +82,16 @@ def run(options: Namespace) -> Iterator[object]:
 def _save_plot(table: pd.DataFrame, file: Path) -> None:
     from matplotlib.figure import Figure
 
-    from tfsp_sklearn.viz.comparison import chart_size, plot_comparison
+    from tfsp_sklearn.workflow.pictures import draw_scores
 
-    figure = Figure(figsize=chart_size(table), layout="constrained")  # needs no display
-    plot_comparison(table, ax=figure.subplots())
+    draw_scores(table, figure := Figure(layout="constrained"))  # which needs no display
     figure.savefig(file.expanduser(), dpi=150)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f"{text!r} must be a whole number above 0, such as 199")
+    return int(text)
 
 
 def _names(text: str) -> list[str]:

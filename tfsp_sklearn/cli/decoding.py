@@ -23,6 +23,8 @@ def add_arguments(parser: ArgumentParser, *flags: str, **how: Any) -> Any:
     hint = "any that 'tfsp compare' takes (default: fusion)"
     one = {"default": "fusion", "choices": list_decoders(), "help": hint}
     group.add_argument(*flags, metavar="NAME", **(how or one))
+    hint = f"give an ERD/ERS step to {', '.join(list_decoders(erds=True))}"
+    group.add_argument("--erds", action="store_true", help=hint)
     add_repair_and_cue(group)
     add = parser.add_argument_group("folds").add_argument
     add(
@@ -30,8 +32,8 @@ def add_arguments(parser: ArgumentParser, *flags: str, **how: Any) -> Any:
         type=_cv,
         default=5,
         help="a number of shuffled folds (default: 5); runs, sessions or subjects, to hold out "
-        "each in turn; halves, to train on the first half; leave-four-out; or official, for "
-        "Graz's split",
+        "each in turn; halves, to train on the first half; online, to predict each trial from the "
+        "earlier ones; leave-four-out; or official, for Graz's split",
     )
     add("--jobs", type=int, metavar="N", help="folds fitted at once (default: 1; -1: all cores)")
     add("--seed", type=int, default=0, help="seed of the folds and the simulation (default: 0)")
@@ -48,7 +50,9 @@ def add_repair_and_cue(group: Any) -> None:
 def check(options: Namespace, parser: ArgumentParser) -> None:
     """Refuse values that those options cannot have."""
     sources.check(options, parser)
+    names, gaining = chosen_names(options), list_decoders(erds=True)
     for misplaced, message in (
+        (options.erds and not {*names} & {*gaining}, f"--erds is for {', '.join(gaining)}"),
         (options.cv == _OFFICIAL and options.graz is None, "--cv official needs the Graz data"),
         (options.jobs == 0, "--jobs must not be 0"),
         (not 0 <= options.seed < 2**32, "--seed must be from 0 to 2**32 - 1"),
@@ -57,14 +61,33 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
             parser.error(message)
 
 
-def chosen_cue(options: Namespace) -> float | None:
-    return sources.GRAZ_CUE if options.cue is None and options.graz is not None else options.cue
+def chosen_names(options: Namespace) -> list[str]:
+    if hasattr(options, "decoder"):
+        return [options.decoder]
+    return [name for names in options.decoders or [list_decoders()] for name in names]
+
+
+def load_trials(options: Namespace, keywords: dict[str, Any] | None = None) -> sources.Trials:
+    """The trials; ``options.cue`` is then that of the data, if they know it and none was given."""
+    X, y, metadata = sources.load_trials(options, keywords)
+    options.cue = metadata.attrs.get("cue") if options.cue is None else options.cue
+    return X, y, metadata
 
 
 def chosen_decoder(options: Namespace, name: str, *, causal: bool = False) -> Pipeline:
     """The named decoder, as the options want it."""
-    decoder = make_decoder(name, causal=causal, repair=options.repair)
-    return told_of_cue(decoder, chosen_cue(options))
+    erds = options.erds and name in list_decoders(erds=True)
+    decoder = make_decoder(name, causal=causal, repair=options.repair, erds=erds)
+    return told_of_cue(decoder, options.cue)
+
+
+def title_of(options: Namespace, name: str) -> str:
+    """The decoder's name, and what the options add to it."""
+    return (
+        name
+        + (" with ERD/ERS" if options.erds else "")
+        + (" after repair" if options.repair else "")
+    )
 
 
 def validation_keywords(options: Namespace, metadata: pd.DataFrame) -> dict[str, Any]:

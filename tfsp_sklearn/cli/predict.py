@@ -4,13 +4,17 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from tfsp_sklearn.classifiers.transfer.labels import KNOWN_CLASSES
 from tfsp_sklearn.cli import decoding, sources
 from tfsp_sklearn.cli.results import as_csv
-from tfsp_sklearn.online.detections import in_words
-from tfsp_sklearn.workflow.detecting import detect_recordings
 from tfsp_sklearn.workflow.document import safe
 from tfsp_sklearn.workflow.output import check_output, write_whole
-from tfsp_sklearn.workflow.predicting import PRETRAINED, predict_trials, reading_for
+from tfsp_sklearn.workflow.predicting import (
+    PRETRAINED,
+    predict_recordings,
+    predict_trials,
+    reading_for,
+)
 from tfsp_sklearn.workflow.saving import load_decoder
 from tfsp_sklearn.workflow.summaries import decisions_verdict, summarise
 
@@ -29,8 +33,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = _EXAMPLES
     parser.add_argument("decoder", metavar="DECODER", help="a file that you trust, or pretrained")
     sources.add_arguments(parser)
-    group, hint = parser.add_argument_group(PRETRAINED), "(default: as labelled, or left right)"
-    group.add_argument("--classes", nargs="+", metavar="CLASS", help=f"what is imagined {hint}")
+    group = parser.add_argument_group(PRETRAINED)
+    hint = f"two or more of {', '.join(KNOWN_CLASSES)} (default: as labelled, or left right)"
+    group.add_argument("--classes", nargs="+", choices=KNOWN_CLASSES, metavar="CLASS", help=hint)
     decoding.add_repair_and_cue(group)
     add = parser.add_argument_group("output").add_argument
     add("--csv", action="store_true", help="print CSV instead of a table")
@@ -46,26 +51,21 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> Iterator[object]:
     if file := options.output:
-        file = check_output(file, inputs=[options.decoder, *options.files], overwrite=options.force)
+        inputs = [options.decoder, *sources.inputs(options)]
+        file = check_output(file, inputs=inputs, overwrite=options.force)
     is_pretrained = options.decoder == PRETRAINED and not Path(PRETRAINED).is_file()
     decoder = PRETRAINED if is_pretrained else load_decoder(options.decoder)
-    table: object
-    if hasattr(decoder, "detect"):
-        rows = detect_recordings(decoder, options.files, sources.reading_keywords(options))
-        score = rows.attrs.get("score")
-        verdict = f"{len(rows)} detection(s)" + (f"; {in_words(score)}" if score else "")
-        lines = [f"{safe(name)}  {at:8.2f} s  {safe(label)}" for name, at, label in rows.to_numpy()]
-        table = "\n".join([*lines, verdict])
+    keywords = sources.reading_keywords(options)
+    how = {name: getattr(options, name) for name in ("classes", "cue", "repair")}
+    if options.files:
+        rows = predict_recordings(decoder, options.files, **how, **keywords)
+    elif hasattr(decoder, "detect"):
+        raise ValueError("A self-paced decoder needs continuous recordings. Name their files.")
     else:
-        keywords = reading_for(decoder, options.files, sources.reading_keywords(options))
-        trials = sources.load_trials(options, keywords, for_training=False)
-        cue = decoding.chosen_cue(options) if is_pretrained else options.cue
-        rows = predict_trials(
-            decoder, *trials, classes=options.classes, cue=cue, repair=options.repair
-        )
-        verdict, table = decisions_verdict(rows), summarise(rows)
+        keywords = reading_for(decoder, [], keywords, options.cue)
+        rows = predict_trials(decoder, *sources.load_trials(options, keywords), **how)
     if file:
         write_whole(file, lambda out: out.write(as_csv(rows).encode()), force=options.force)
-        yield f"{safe(verdict)}\nSaved: {safe(file)}"
+        yield f"{safe(decisions_verdict(rows))}\nSaved: {safe(file)}"
     else:
-        yield as_csv(rows).rstrip("\n") if options.csv else table
+        yield as_csv(rows).rstrip("\n") if options.csv else summarise(rows)

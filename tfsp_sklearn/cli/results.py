@@ -2,14 +2,16 @@
 
 import json
 import re
+import warnings
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tfsp_sklearn.cli import decoding
+from tfsp_sklearn.cli import decoding, sources
 from tfsp_sklearn.cli.sources import Trials
 from tfsp_sklearn.workflow.document import safe
 from tfsp_sklearn.workflow.output import check_output
@@ -20,9 +22,11 @@ _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20](?!(?<=-)[0-9]+(\.[0-9
 
 
 def add_arguments(parser: ArgumentParser) -> Any:
-    """A group with ``--json`` and ``--report``."""
+    """A group with ``--json``, ``--csv`` and ``--report``."""
     add = (group := parser.add_argument_group("output")).add_argument
-    add("--json", action="store_true", help="print JSON instead of a table")
+    form = group.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    form.add_argument("--csv", action="store_true", help="print CSV instead of a table")
     add("--report", type=Path, metavar="FILE.html", help="also save a page with charts and audit")
     return group
 
@@ -44,7 +48,11 @@ def save_report(options: Namespace, trials: Trials, decoders: Any, **results: An
         "Options": json.dumps(used, default=str, ensure_ascii=False).replace('"', "")[1:-1],
     }
     keywords = decoding.validation_keywords(options, metadata) | results
-    keywords |= {"cue": decoding.chosen_cue(options), "about": about, "warnings": options.warnings}
+    keywords |= {"cue": options.cue, "about": about, "warnings": options.warnings}
+    # The first reading has warned; if a baseline cannot be had, the figure does without.
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+        reading = sources.reading_keywords(options) | sources.from_before_cue(options, metadata)
+        keywords["erds_trials"] = sources.load_trials(options, reading)
     write_report(options.report, X, y, decoders=decoders, **keywords)
 
 

@@ -1,6 +1,7 @@
 """The options that say which trials to use, and those trials."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from tfsp_sklearn.reading.request import KEYWORDS, Request
 from tfsp_sklearn.reading.trials import collect_trials
 
 Trials = tuple[LabelledArray, np.ndarray, pd.DataFrame]
-GRAZ_CUE = 3.0
+_GRAZ_CUE, _BASELINE = 3.0, 1.0  # seconds
 _DEMO_CHANNELS = ("F3", "Fz", "F4", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4")
 _DEMO: dict[str, Any] = {"n_trials": 60, "ch_names": _DEMO_CHANNELS, "duration": 3.0, "erd": 0.55}
 _FOR_ANY_SOURCE = ("tmin", "tmax", "band", "channels")
@@ -56,6 +57,8 @@ def add_reading_arguments(parser: ArgumentParser) -> None:
     add("--rename", **several, metavar="[OLD=]NEW", help="new names, in order or as OLD=NEW")
     add("--montage", metavar="NAME", help="one of MNE's montages, or a file of positions")
     add("--marker", metavar="NAME", help="the channel, column, stream, state or variable of cues")
+    add("--labels", **several, metavar="FILE|LABEL", help="a class for each trial, from elsewhere")
+    add("--annotations", **several, metavar="FILE", help="a table of cues for each recording")
     add("--sfreq", type=float, metavar="HZ", help="the rate of a file that states none")
     add("--unit", help="the unit of a file that states none: V, mV, uV or nV")
     add("--resample", type=float, metavar="HZ", help="bring every file to this rate")
@@ -110,15 +113,25 @@ def names_data(options: Namespace) -> bool:
     return bool(options.files) or options.graz is not None or options.physionet is not None
 
 
-def load_trials(
-    options: Namespace, keywords: dict[str, Any] | None = None, *, for_training: bool = True
-) -> Trials:
+def inputs(options: Namespace) -> list[str]:
+    """Every file that is named, or that a wildcard matches."""
+    named = map(str, [*options.files, *(options.labels or ()), *(options.annotations or ())])
+    return [file for text in named for file in (text, *glob(text, recursive=True))]
+
+
+def from_before_cue(options: Namespace, metadata: pd.DataFrame) -> dict[str, Any]:
+    """The keywords to change for unfiltered trials with a baseline, as far as the data allow."""
+    if metadata.attrs.get("was_cut") or not names_data(options):
+        return {"tmin": None, "band": None}
+    start = (options.cue or 0.0) - _BASELINE
+    return {"tmin": start if options.tmin is None else min(start, options.tmin), "band": None}
+
+
+def load_trials(options: Namespace, keywords: dict[str, Any] | None = None) -> Trials:
     """The trials, read by the options or by ``keywords``; their metadata name the ``source``."""
     keywords = reading_keywords(options) if keywords is None else keywords
     if options.files:
-        X, y, metadata = collect_trials(
-            options.files, Request(**keywords), for_training=for_training
-        )
+        X, y, metadata = collect_trials(options.files, Request(**keywords))
         metadata.attrs["source"] = ", ".join(file.name or str(file) for file in options.files)
         return X, y, metadata
     cutting = _given(keywords, "tmin", "tmax", "band")
@@ -131,7 +144,7 @@ def load_trials(
     else:
         if options.graz is not None:
             source, (X, y) = "Graz (BCI Competition II, data set III)", load_graz(options.graz)
-            cutting.setdefault("tmin", GRAZ_CUE)
+            cutting.setdefault("tmin", _GRAZ_CUE)
         else:
             source = "simulated motor imagery, not a real recording"
             X, y = make_motor_imagery(**_DEMO, random_state=options.seed)
@@ -140,6 +153,7 @@ def load_trials(
         metadata = pd.DataFrame(
             {"file": source, **UNNAMED, "run": "0", "onset": onsets, "block": order}
         )
+        metadata.attrs = {} if options.graz is None else {"cue": _GRAZ_CUE}
         X = _filter_and_crop(X, **cutting)
     if channels := keywords.get("channels"):
         picks = channel_indices(channels, X.coords, X.shape[1])

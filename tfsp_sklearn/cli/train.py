@@ -68,27 +68,21 @@ def check(options: Namespace, parser: ArgumentParser) -> None:
         parser.error("--false-alarms needs --self-paced")
     if options.self_paced is not None:
         if not options.files or not (options.events or options.decoder == "pretrained"):
-            parser.error(
-                "--self-paced needs continuous recordings, and their imageries in --events"
-            )
-        unused = [
-            name
-            for name in ("tmin", "tmax", "error", "cue", "resample")
-            if getattr(options, name) is not None
-        ]
-        if unused or options.offline:
-            parser.error(f"--{unused[0] if unused else 'offline'} does not go with --self-paced")
+            parser.error("--self-paced needs continuous recordings, with imageries in --events")
+        for name in ("tmin", "tmax", "error", "cue", "resample", "offline"):
+            if getattr(options, name) != parser.get_default(name):
+                parser.error(f"--{name} does not go with --self-paced")
 
 
 def run(options: Namespace) -> Iterator[object]:
-    check_output(options.output, inputs=options.files, overwrite=options.force)
+    check_output(options.output, inputs=sources.inputs(options), overwrite=options.force)
     reading = sources.reading_keywords(options)
+    if options.causal:  # filtering the recording would show each trial its future
+        reading.pop("band", None)
     if options.self_paced is not None:
         yield _train_self_paced(options, reading)
         return
-    if options.causal:  # filtering the recording would show each trial its future
-        reading.pop("band", None)
-    X, y, metadata = trials = sources.load_trials(options, reading)
+    X, y, metadata = trials = decoding.load_trials(options, reading)
     decoder, keywords = _build(options), decoding.validation_keywords(options, metadata)
     # What a fold's few trials lack is no matter; the fit on all of them will tell.
     with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
@@ -111,16 +105,11 @@ def run(options: Namespace) -> Iterator[object]:
 
 def _train_self_paced(options: Namespace, reading: dict[str, Any]) -> object:
     events, rate = reading.pop("events", None), options.false_alarms
-    if options.causal:
-        reading.pop("band", None)
     decoder = SelfPacedDecoder(
         _build(options), events, options.self_paced, 2 if rate is None else rate, reading=reading
     )
-    save_decoder(
-        train_detector(decoder, options.files, options.decoder),
-        options.output,
-        overwrite=options.force,
-    )
+    train_detector(decoder, options.files, options.decoder)
+    save_decoder(decoder, options.output, overwrite=options.force)
     about = {"Decoder": f"{options.decoder}, self-paced; detects {', '.join(decoder.classes_)}"}
     if events:
         about["Score"] = (
@@ -139,7 +128,7 @@ def _build(options: Namespace) -> Any:
 
 
 def _description(decoder: Any, sfreq: float | None, options: Namespace) -> Iterator[str]:
-    yield f"{options.decoder} with repair" if options.repair else options.decoder
+    yield decoding.title_of(options, options.decoder)
     if decoder.recipe_["adapts"]:
         yield "'tfsp predict' centres it on each new person and session"
     if not options.causal:

@@ -20,7 +20,7 @@ from tfsp_sklearn.online.chain import fitted_steps
 from tfsp_sklearn.reading.events import counted
 from tfsp_sklearn.reading.formats.choice import open_recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.trials import Paths, collect_trials, find_files
+from tfsp_sklearn.reading.trials import Paths, collect_trials, requests_by_file
 from tfsp_sklearn.workflow.detecting import detect_recordings
 from tfsp_sklearn.workflow.saving import load_decoder, make_recipe, recipe_of
 from tfsp_sklearn.workflow.training import digests_of
@@ -64,20 +64,23 @@ def predict_recordings(
         decoder = load_decoder(decoder)
     if hasattr(decoder, "detect"):
         return detect_recordings(decoder, paths, keywords)
-    request = Request(**reading_for(decoder, paths, keywords))
+    request = Request(**reading_for(decoder, paths, keywords, cue))
     trials = collect_trials(paths, request, for_training=False)
     return predict_trials(decoder, *trials, classes=classes, cue=cue, repair=repair)
 
 
-def reading_for(decoder: Any, paths: Paths, given: dict[str, Any]) -> dict[str, Any]:
+def reading_for(
+    decoder: Any, paths: Paths, given: dict[str, Any], cue: float | None
+) -> dict[str, Any]:
     """The keywords by which to read ``paths``, or a data set if there are none."""
     given = {name: value for name, value in given.items() if value is not None}
     if decoder == PRETRAINED:
         if not paths or "tmax" in given:
             return given
         with warnings.catch_warnings(action="ignore"):  # reading its trials will give them
-            recording, _ = open_recording(find_files(paths, Request(**given))[0], Request(**given))
-        return given if recording.epochs else _SPAN | given
+            recording, _ = open_recording(*requests_by_file(paths, Request(**given))[0])
+        span = {name: (recording.cue if cue is None else cue) + at for name, at in _SPAN.items()}
+        return given if recording.epochs else span | given
     recipe, first = recipe_of(decoder), fitted_steps(decoder)[0]
     # It may be the decoder that filters, so a band is never applied but by the recipe.
     has_recipe = recipe["name"] or recipe["reading"]
@@ -100,7 +103,7 @@ def predict_trials(
     sessions = list(metadata.groupby(["subject", "session"], sort=False).indices.values())
     if is_new := decoder == PRETRAINED:
         y = np.array([named_class(label) or label for label in y])
-        decoder = _pretrained_for(y, **how)
+        decoder = _pretrained_for(y, metadata, **how)
     elif how["classes"] or how["repair"] or how["cue"] is not None:
         raise ValueError(f"classes, cue and repair are for {PRETRAINED!r}; a file has its own.")
     recipe, parts = make_recipe(decoder), []
@@ -124,7 +127,9 @@ def predict_trials(
     return rows
 
 
-def _pretrained_for(y: np.ndarray, classes: Any, cue: float | None, repair: bool) -> Any:
+def _pretrained_for(
+    y: np.ndarray, metadata: pd.DataFrame, classes: Any, cue: float | None, repair: bool
+) -> Any:
     named = sorted({label for label in y.tolist() if named_class(label)})
     classes = classes or (named if len(named) > 1 else ["left", "right"])
     if len(set(y) | set(classes) if named else set(y)) > len(classes):
@@ -134,6 +139,7 @@ def _pretrained_for(y: np.ndarray, classes: Any, cue: float | None, repair: bool
             AssumptionWarning,
         )
     decoder = make_decoder(PRETRAINED, repair=repair)
+    cue = metadata.attrs.get("cue") if cue is None else cue
     return decoder.set_params(classifier__classes=tuple(classes), classifier__cue=cue)
 
 

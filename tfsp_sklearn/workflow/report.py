@@ -5,31 +5,45 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from tfsp_sklearn import __version__
+from tfsp_sklearn.core.exceptions import SignalWarning
 from tfsp_sklearn.core.labelled import LabelledArray
-from tfsp_sklearn.evaluation.arguments import as_estimator, by_row_name, check_trials
+from tfsp_sklearn.evaluation.arguments import check_trials
 from tfsp_sklearn.evaluation.audit.controls import audit
 from tfsp_sklearn.evaluation.comparison import compare
 from tfsp_sklearn.evaluation.origins import MEAN, read_origins
 from tfsp_sklearn.evaluation.routing import fit_with
 from tfsp_sklearn.evaluation.scoring import confusion_matrix
-from tfsp_sklearn.reading.files import PathLike
-from tfsp_sklearn.viz.comparison import chart_size, plot_comparison
+from tfsp_sklearn.evaluation.statistics import LEVEL
+from tfsp_sklearn.reading.files import PathLike, listed
+from tfsp_sklearn.reading.inferences import inferences_of
 from tfsp_sklearn.viz.confusion import confusion_size, plot_confusion
-from tfsp_sklearn.workflow import summaries
+from tfsp_sklearn.workflow import methods, pictures, summaries
 from tfsp_sklearn.workflow.document import Block, fields, grid, paragraph, tag, titled
 from tfsp_sklearn.workflow.output import check_output, write_whole
-from tfsp_sklearn.workflow.pictures import learned_pictures, picture
 
-SUFFIXES = (".html", ".htm")
 _MOST_ROWS = 12  # a longer list starts folded
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "mne", "pyriemann", "numba", "pandas", "matplotlib")
+_AUDIT_METHOD = (
+    "Controls tested whether the class could be told from the eyes, muscles, occipital channels, "
+    "the time before the cue or the trials' order, as far as the data allowed."
+)
+_ERDS_METHOD = (
+    "ERD/ERS maps (Pfurtscheller and Lopes da Silva, 1999) were masked by a cluster permutation "
+    "test (Maris and Oostenveld, 2007)."
+)
+_RELEVANCE_METHOD = (
+    "A channel's, band's or window's relevance is its effect on the decoder's held-out output with "
+    "noise in place of the rest, tested against the largest effect under permuted labels."
+)
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy"
@@ -49,11 +63,12 @@ def write_report(
     *,
     decoders: Any = None,
     cue: float | None = None,
+    erds_trials: Sequence[Any] | None = None,
     about: Mapping[str, str] | None = None,
     warnings: Sequence[str] = (),
     **keywords: Any,
 ) -> None:
-    """Save one HTML page with the data, the scores, the audit and what the best decoder learned.
+    """Save one HTML page with scores, audit, ERD/ERS figure, relevance and methods.
 
     Parameters
     ----------
@@ -69,6 +84,9 @@ def write_report(
         As for `compare`. A ``table`` needs them only if they were not given by name.
     cue : float, optional
         As for `audit`.
+    erds_trials : (X, y) or (X, y, metadata), optional
+        For the ERD/ERS figure, the same trials unfiltered and from a second before the cue. By
+        default it is drawn from ``X``; without a baseline it shows how the classes differ.
     about : dict of str, optional
         Further facts by which to reproduce the result, such as the name of a notebook.
     warnings : list of str, optional
@@ -77,34 +95,47 @@ def write_report(
         Those of `compare`, such as ``metadata`` and ``cv``. With a ``table``, the folds and
         the seed are by default its own.
     """
-    path = check_output(path, suffixes=SUFFIXES)
+    path = check_output(path, suffixes=(".html", ".htm"))
     X, y = check_trials(X, y, *(keywords.pop(name, None) for name in ("sfreq", "ch_names", "tmin")))
+    only_compare = {key: keywords.pop(key) for key in ("n_permutations", "erds") if key in keywords}
     if table is None:
-        table = compare(decoders, X, y, **keywords)
-    ranked, settings = summaries.ranked(table), table.attrs["settings"]
-    keywords = {name: settings[name] for name in ("cv", "random_state")} | keywords
-    best, cv, metadata = ranked.index[0], keywords["cv"], keywords.get("metadata")
-    known = settings["named"] if decoders is None else by_row_name(decoders)
-    lacking = {key: settings[key] and keywords.get(key) is None for key in ("metadata", "groups")}
-    lacking |= {"cv": cv is None, "decoders": best not in known}
-    if names := [name for name, is_lacking in lacking.items() if is_lacking]:
-        raise ValueError(f"Give write_report the same {' and '.join(names)} as compare was given.")
-    decoder = as_estimator(known[best], X.coords)
+        table = compare(decoders, X, y, **keywords, **only_compare)
+    metadata, settings = keywords.get("metadata"), table.attrs.get("settings", {})
+    keywords = {name: settings.get(name) for name in ("cv", "random_state")} | keywords
+    given = {name: keywords.get(name) for name in ("metadata", "groups", "cv")}
+    estimators = methods.decoders_of(table, X, y, decoders, given)
+    (best, decoder), ranked = next(iter(estimators.items())), summaries.ranked(table)
+    described = summaries.describe_trials(X, y, metadata, keywords["cv"], table.attrs["n_folds"])
+    if keywords["cv"] == "online":  # the controls need folds that they can shuffle
+        keywords["cv"] = 5
     if findings is None:
+        cue = getattr(metadata, "attrs", {}).get("cue") if cue is None else cue
         findings = audit(decoder, X, y, cue=cue, **keywords)
         findings.attrs["decoder"] = best
-    learned = list(_learned(clone(decoder), X, y, metadata, cv, table.loc[best]))
-    described = summaries.describe_trials(X, y, metadata, cv, table.attrs["n_folds"])
-    caption = "Accuracy on held-out trials."
-    if table.index.nlevels > 1:
-        caption += " Grey ticks are subjects."
-    chart = picture(partial(plot_comparison, table), chart_size(table), caption)
+
+    subject = table.loc[best, "accuracy"].drop(MEAN).idxmax() if table.index.nlevels > 1 else None
+    whose = "" if subject is None else f" of subject {subject}, on whom {best} does best"
+    trials = _of_subject(subject, *(erds_trials or (X, y, metadata)))
+    erds = pictures.erds_pictures(*trials, findings.attrs["cue"], whose)
+    learned = pictures.relevance_pictures(decoder, X, y, **keywords)
+    was_tested = len(learned) > 1
+    if ranked["p_value"].iloc[0] < LEVEL:  # noise leaves patterns too, and they mislead
+        learned.append(_as_fitted(decoder, *_of_subject(subject, X, y, metadata), whose))
+    steps = [*methods.sentences(X, y, table, estimators, metadata), _AUDIT_METHOD]
+    steps += [_ERDS_METHOD] if len(erds) > 1 else []
+    steps += [_RELEVANCE_METHOD] if was_tested else []
+    caption = "Accuracy on held-out trials." + (
+        "" if subject is None else " Grey ticks are subjects."
+    )
+    chart = pictures.picture(partial(pictures.draw_scores, table), caption)
     sections = {
         "What was read": [fields(described.items()), *_recordings(y, metadata, warnings)],
         "Scores": [summaries.summarise(table), chart],
-        "Confusion matrices": _confusions(table, ranked),
-        f"What {best} learned": learned,
         f"Audit of {findings.attrs['decoder']}": [summaries.summarise(findings)],
+        "ERD/ERS": erds,
+        f"What {best} learned": learned,
+        "Confusion matrices": _confusions(table, ranked),
+        "Methods": [methods.with_references(steps)],
         "To reproduce": [fields({**(about or {}), **_versions()}.items())],
     }
     parts = (tag("section", tag("h2", title), *blocks) for title, blocks in sections.items())
@@ -116,13 +147,17 @@ def write_report(
 def _lead(ranked: pd.DataFrame, findings: pd.DataFrame) -> Block:
     best = ranked.iloc[0]
     rank = f", the most accurate of {n}," if (n := ranked["accuracy"].count()) > 1 else ""
+    interval = "{accuracy_low:.0%} to {accuracy_high:.0%}"
+    if "accuracy_subjects_low" in best:
+        interval = "over subjects {accuracy_subjects_low:.0%} to {accuracy_subjects_high:.0%}"
     score = (
         f"{rank} is correct in {best['accuracy']:.0%} of held-out trials (95% interval "
-        f"{best['accuracy_low']:.0%} to {best['accuracy_high']:.0%}). Always guessing the largest "
-        f"class gives {best['chance']:.0%}. "
+        f"{interval.format(**best)}). Always guessing the largest class gives "
+        f"{best['chance']:.0%}. "
     )
     first = tag("p", tag("strong", ranked.index[0]), score, *summaries.scores_verdict(ranked))
-    return tag("div", first, paragraph(summaries.audit_verdict(findings)), class_="summary")
+    rest = filter(None, [best["note"], summaries.audit_verdict(findings)])
+    return tag("div", first, *map(paragraph, rest), class_="summary")
 
 
 def _recordings(y: np.ndarray, metadata: Any, warnings: Sequence[str]) -> Iterator[Block]:
@@ -134,36 +169,47 @@ def _recordings(y: np.ndarray, metadata: Any, warnings: Sequence[str]) -> Iterat
         listing = grid([*keys, *counts], rows, words=range(len(keys)))
         title = f"Trials of each class in {len(rows)} recordings"
         yield titled(title, listing, folded=len(rows) > _MOST_ROWS)
+    if inferences := inferences_of(metadata):
+        items = [
+            f"{one} ({listed([Path(f).name for f in own])})" for one, own in inferences.items()
+        ]
+        yield _listing("What the files did not state, and how it was inferred", items)
     if warnings:
-        items = tag("ul", *(tag("li", message) for message in warnings))
-        yield titled("Warnings", items, folded=len(warnings) > _MOST_ROWS)
+        yield _listing("Warnings", list(dict.fromkeys(warnings)))
+
+
+def _listing(title: str, items: list[str]) -> Block:
+    listing = tag("ul", *(tag("li", item) for item in items))
+    return titled(title, listing, folded=len(items) > _MOST_ROWS)
 
 
 def _confusions(table: pd.DataFrame, ranked: pd.DataFrame) -> list[Block]:
-    pictures = []
+    drawn = []
     for name, accuracy in ranked["accuracy"].dropna().items():
-        matrix, caption = confusion_matrix(table, name), f"{name}: {accuracy:.0%} correct"
-        pictures.append(picture(partial(plot_confusion, matrix), confusion_size(matrix), caption))
+        matrix = confusion_matrix(table, name)
+        draw = pictures.on_axes(partial(plot_confusion, matrix), confusion_size(matrix))
+        drawn.append(pictures.picture(draw, f"{name}: {accuracy:.0%} correct"))
     hint = paragraph("Held-out trials, and their share of the true class.")
-    return [hint, tag("div", *pictures, class_="figures")]
+    return [hint, tag("div", *drawn, class_="figures")]
 
 
-def _learned(
-    decoder: Any, X: LabelledArray, y: np.ndarray, metadata: Any, cv: Any, rows: Any
-) -> Iterator[Block]:
-    """``rows`` are the decoder's in the table."""
-    origins, whose, about = read_origins(metadata, len(y)), "", {}
-    if cv == "subjects":
-        about["subjects"] = origins.subject_names[origins.subject]
-    elif len(origins.subject_names) > 1:  # the folds never mixed people, so neither does this fit
-        subject = rows["accuracy"].drop(MEAN).idxmax()
-        own = dict(origins.by_subject())[subject]
-        X, y, whose = X[own], y[own], f" of subject {subject}, on whom it does best"
-    fit_with(decoder, X, y, about)
-    yield paragraph(
-        f"Fitted on all {len(y)} trials{whose}. Noise leaves patterns too: judge by the scores."
+def _of_subject(subject: Any, X: Any, y: Any, metadata: Any = None) -> tuple[Any, np.ndarray]:
+    X, y = check_trials(X, y, None, None, None)
+    if subject is None or metadata is None:
+        return X, y
+    own = dict(read_origins(metadata, len(y)).by_subject())[subject]
+    return X[own], y[own]
+
+
+def _as_fitted(decoder: Any, X: LabelledArray, y: np.ndarray, whose: str) -> Block:
+    with catch_warnings(action="ignore", category=SignalWarning):  # these trials are its own
+        fit_with(decoder := clone(decoder), X, y, {})
+        drawn = tag("div", *pictures.learned_pictures(decoder, X, y), class_="figures")
+    caveat = paragraph(
+        f"Fitted on all {len(y)} trials{whose}. These pictures include what the decoder assumes, "
+        "and are no test."
     )
-    yield tag("div", *learned_pictures(decoder, X, y), class_="figures")
+    return titled("As fitted", caveat, drawn, folded=True)
 
 
 def _versions() -> dict[str, str]:

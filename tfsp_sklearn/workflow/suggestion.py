@@ -10,15 +10,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from tfsp_sklearn.evaluation.origins import read_origins
 from tfsp_sklearn.reading.events import counted
 from tfsp_sklearn.reading.formats import bids
+from tfsp_sklearn.reading.inferences import Inference
 from tfsp_sklearn.reading.request import Request
 from tfsp_sklearn.reading.trials import collect_trials
 from tfsp_sklearn.workflow.document import Block, code, fields, paragraph, safe, titled
 
 _LONGEST_TRIAL, _SHORTEST_TRIAL = 4.0, 1.0  # seconds
-_FOLDS = 5
+_FOLDS, _MOST_NOTES = 5, 3
+_RESPONSE, _ROOMY = 0.5, 2.0  # seconds of response to seeing the cue; of trials that can spare it
+_ADVICE = (
+    "The events are a guess: check them, and name their classes, as in T1=left. For a quick "
+    "first look, add --decoders fusion pretrained ts-lr."
+)
 _CLASS = re.compile(r"left|right|feet|foot|tongue|hand|fist|(^|/)(769|77[0-2]|T[12])$", re.I)
 _NO_CLASS = re.compile(
     r"start|begin|end|stop|cross|fix|beep|feedback|response|correct|pause|break|sync|(^|/)768$",
@@ -31,11 +39,12 @@ class Seen:
     """What is known of one file."""
 
     rows: list[tuple[str, str]]  # in words
-    facts: tuple[Any, ...]
+    facts: dict[str, Any]
     events: Counter[tuple[str, str]]  # by source and name
-    rate: float | None
+    inferences: list[Inference]
     cap: str | None
-    is_cut: bool
+    span: tuple[float, float] | None  # of trials that came cut
+    cue: float  # seconds after an event
     marker: str | None = None  # the source of the cues, unless it is used by default
     cues: list[tuple[float, str]] = field(default_factory=list)  # seconds and name
 
@@ -65,16 +74,20 @@ def suggest(
         found = f"these have {counted(y.tolist())}, in {metadata['block'].nunique()} block(s)"
         words = f"A comparison needs two classes with separate trials; {found}."
         return keywords, "", paragraph(words)
-    folds = {"cv": int(blocks.min())} if blocks.min() < _FOLDS else {}
-    command = command_line(paths, keywords | folds)
-    notes = dict.fromkeys(
-        ("Note", str(w.message)) for w in caught if issubclass(w.category, UserWarning)
-    )
-    return (
-        keywords,
-        command,
-        titled("Try:", code(command), *([fields(notes, "  ")] if notes else [])),
-    )
+    runs = pd.crosstab(read_origins(metadata, len(y)).run, y)
+    folds = int(blocks.min()) if blocks.min() < _FOLDS else None
+    are_whole_runs = len(runs) > metadata["subject"].nunique() == 1 and runs.to_numpy().all()
+    command = command_line(paths, keywords | {"cv": "runs" if are_whole_runs else folds})
+    shown = tuple({str(inference) for each in seen.values() for inference in each.inferences})
+    messages = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))
+    warned = [message for message in messages if not message.endswith(shown)]
+    notes = warned[:_MOST_NOTES]
+    if len(warned) > _MOST_NOTES:
+        notes.append(f"The command will give {len(warned) - _MOST_NOTES} more warning(s).")
+    if "events" not in given:
+        notes.append(_ADVICE)
+    listing = [fields((("Note", note) for note in notes), "  ")] if notes else []
+    return keywords, command, titled("Try:", code(command), *listing)
 
 
 def _guess(seen: dict[Path, Seen], given: dict[str, Any]) -> dict[str, Any]:
@@ -96,23 +109,42 @@ def _guess(seen: dict[Path, Seen], given: dict[str, Any]) -> dict[str, Any]:
     if classes := likely_classes([name for each in files for _, name in each.cues]):
         tagged = tuple(f"{name}/" for name in classes)  # "left" finds "left/blink"
         keywords.setdefault("events", {n: n for n in classes if not n.startswith(tagged)})
-    if "tmax" not in given and not all(each.is_cut for each in files):
-        times = ([time for time, name in each.cues if name in classes] for each in files)
-        spacing = min((np.diff(each).min() for each in times if len(each) > 1), default=np.inf)
-        length = np.clip(np.ceil(2 * spacing - 0.1) / 2 - 0.5, _SHORTEST_TRIAL, _LONGEST_TRIAL)
-        keywords["tmax"] = given.get("tmin", 0.0) + float(length)
-    if len(rates := {each.rate for each in files if each.rate}) > 1:
+    keywords |= _span(files, classes, given)
+    if len(rates := {each.facts["sfreq"] for each in files} - {None}) > 1:
         keywords.setdefault("resample", min(rates))
     if files[0].cap:
         keywords["montage"] = files[0].cap
     return keywords
 
 
+def _span(files: list[Seen], classes: list[str], given: dict[str, Any]) -> dict[str, float]:
+    """Trials that end before the next begins and, if they can, start after the cue is seen."""
+    cue, spans = files[0].cue, [each.span for each in files if each.span]
+    if len(spans) == len(files):
+        start, stop, guessed = max(s[0] for s in spans), min(s[1] for s in spans), {}
+    else:
+        times = ([time for time, name in each.cues if name in classes] for each in files)
+        spacing = min((np.diff(each).min() for each in times if len(each) > 1), default=np.inf)
+        room = np.ceil(2 * (spacing - cue) - 0.1) / 2 - 0.5
+        length = float(np.clip(room, _SHORTEST_TRIAL, _LONGEST_TRIAL))
+        start, stop = 0.0, given.get("tmin", cue) + length
+        guessed = {"tmax": stop}
+    if given.get("tmax", stop) - cue >= _ROOMY and start < cue + _RESPONSE:
+        guessed = {"tmin": cue + _RESPONSE} | guessed
+    elif start < cue < stop:
+        guessed = {"tmin": cue} | guessed
+    return {name: value for name, value in guessed.items() if name not in given}
+
+
 def command_line(paths: list[Path], keywords: dict[str, Any], command: str = "compare") -> str:
     """The ``tfsp`` line that has an option for each of the ``keywords``."""
     words = [f"./{path}" if str(path).startswith("-") else str(path) for path in paths]
     for name, value in keywords.items():
-        if isinstance(value, dict):
+        if value is None or value is False:
+            continue
+        if value is True or (name == "graz" and not value):
+            value = []
+        elif isinstance(value, dict):
             value = [
                 old
                 if old == new and "=" not in old and name == "events"

@@ -11,12 +11,13 @@ from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.evaluation.origins import MEAN, read_origins
 from tfsp_sklearn.evaluation.scoring import overall
 from tfsp_sklearn.evaluation.statistics import LEVEL
+from tfsp_sklearn.online.detections import in_words
 from tfsp_sklearn.workflow.document import Block, fields, grid, paragraph, tag, titled
 
 _SCORES_LEGEND = (
     "MI: mutual information in bits. fit s, pred s: seconds a fold. bal acc: balanced accuracy. "
-    "p: of an accuracy above chance, for that decoder alone. vs best: whether a paired test, "
-    "corrected for their number, finds the decoder worse than the most accurate."
+    "p: of an accuracy above chance, for that decoder alone{exact}. vs best: whether a paired "
+    "test, corrected for their number, finds the decoder worse than the most accurate."
 )
 _AUDIT_LEGEND = (
     "ROC-AUC: how well the control alone tells the classes apart; for motor, the decoder's own. "
@@ -40,9 +41,12 @@ def summarise(result: pd.DataFrame, about: Mapping[str, str] | None = None) -> B
         It shows as tables in a notebook and as text elsewhere, and has both as ``html``
         and ``text``.
     """
+    columns = list(result) if isinstance(result, pd.DataFrame) else []
     for column, blocks in (("kappa", _scores), ("finding", _audit), ("predicted", _decisions)):
-        if isinstance(result, pd.DataFrame) and column in result and result.attrs:
+        if column in columns and result.attrs:
             return tag("div", *blocks(result, dict(about or {})))
+    if columns == ["file", "onset", "label"]:  # a self-paced decoder's detections
+        return tag("div", *_decisions(result, dict(about or {})))
     raise ValueError("summarise takes a table as compare, audit or predict_recordings gave it.")
 
 
@@ -59,6 +63,8 @@ def describe_trials(
         trials += ", {:g} to {:g} Hz".format(*band)
     scheme = "stratified" if isinstance(cv, int) else cv if isinstance(cv, str) else "as given"
     folds = f"{n_folds} ({scheme})"
+    if scheme == "online":
+        folds = f"{n_folds} (online: each trial is predicted from the earlier ones)"
     if (n_subjects := len(origins.subject_names)) > 1 and scheme not in ("subjects", "as given"):
         folds += f", each within one of {n_subjects} subjects"
     if (n_blocks := len(np.unique(origins.block))) == n_subjects:
@@ -92,10 +98,14 @@ def _scores(table: pd.DataFrame, about: dict[str, str]) -> Iterator[Block]:
         about["Scores"] = "the mean over the subjects, then each subject's"
     yield from (fields(about.items()), _ranking(means), *map(paragraph, scores_verdict(table)))
     if several:
+        title = "Over subjects, as a paper needs it; the intervals above hold for these people only"
+        yield titled(title, _over_subjects(ranked(table).dropna(subset="accuracy")))
         for subject, rows in table.drop(MEAN, level="subject").groupby("subject", sort=False):
             title = f"Subject {subject}, chance {_number(rows['chance'].max())}"
             yield titled(title, _ranking(rows.droplevel("subject")), folded=True)
-    yield paragraph(_SCORES_LEGEND, small=True)
+    n_permutations = table.attrs.get("settings", {}).get("n_permutations")
+    exact = f", by {n_permutations} permutations of the labels" if n_permutations else ""
+    yield paragraph(_SCORES_LEGEND.format(exact=exact), small=True)
     for note, group in means[means["note"] != ""].groupby("note", sort=False):
         yield paragraph(f"{', '.join(map(str, group.index))}: {note}", small=True)
 
@@ -105,7 +115,7 @@ def _ranking(table: pd.DataFrame) -> Block:
         {
             "decoder": row.Index,
             "accuracy": _number(row.accuracy),
-            "95% CI": f"{row.accuracy_low:.2f}-{row.accuracy_high:.2f}",
+            "95% CI": _interval(row.accuracy_low, row.accuracy_high),
             "ROC-AUC": _number(row.roc_auc),
             "MI": _number(row.mutual_information),
             "fit s": _number(row.fit_time, 2),
@@ -122,11 +132,29 @@ def _ranking(table: pd.DataFrame) -> Block:
     return grid(list(cells), cells.to_numpy())
 
 
+def _over_subjects(means: pd.DataFrame) -> Block:
+    rows = []
+    for rank, row in enumerate(means.itertuples()):
+        interval = _interval(row.accuracy_subjects_low, row.accuracy_subjects_high)
+        lead = f"{row.difference:+.3f}", _interval(row.difference_low, row.difference_high, " to ")
+        versus = (*lead, _number(row.effect_size, 2), _p(row.p_versus_best))
+        rows.append((row.Index, _number(row.accuracy), interval, *(versus if rank else "----")))
+    return grid(("decoder", "accuracy", "95% CI", "vs best", "95% CI", "Cohen's dz", "p"), rows)
+
+
 def audit_verdict(findings: pd.DataFrame) -> str:
     """What the controls say together."""
     found = list(findings.index[findings["finding"]])
     untested = list(findings.index[findings["p_value"].isna()])
-    words = [f"The audit finds: {', '.join(found)}." if found else "The audit finds no confound."]
+    too_few = findings.attrs.get("too_few", [])
+    clear = findings.index.difference([*untested, *too_few], sort=False)
+    if found:
+        words = [f"The audit finds: {', '.join(found)}."]
+    elif too_few or clear.empty:
+        words = ["The audit cannot rule out a confound."]
+        words += [f"It finds no sign of: {', '.join(clear)}."] if len(clear) else []
+    else:
+        words = ["The audit finds no confound."]
     if "motor" in found:
         words.append("So the decoder's score may not be one of imagery.")
     elif found:
@@ -134,6 +162,8 @@ def audit_verdict(findings: pd.DataFrame) -> str:
     if found and "motor" not in untested:
         part, whole = findings.loc["motor", "roc_auc"], findings.attrs["roc_auc"]
         words.append(f"Its ROC-AUC is {whole:.2f}, and {part:.2f} on the sensorimotor strip alone.")
+    if too_few:
+        words.append(f"It has too few trials to tell: {', '.join(too_few)}.")
     if untested:
         words.append(f"It could not test: {', '.join(untested)}.")
     return " ".join(words)
@@ -146,6 +176,8 @@ def _audit(findings: pd.DataFrame, about: dict[str, str]) -> Iterator[Block]:
     rows = []
     for row in findings.itertuples():
         finding = "-" if np.isnan(row.p_value) else "YES" if row.finding else "no"
+        if row.Index in findings.attrs.get("too_few", []):
+            finding = "?"
         rows.append((row.Index, _number(row.roc_auc), _p(row.p_value), finding, row.sentence))
     headings = ("control", "ROC-AUC", "p", "finding", "what was seen")
     yield grid(headings, rows, words=(0, 3, 4), marked=np.flatnonzero(findings["finding"]))
@@ -153,7 +185,10 @@ def _audit(findings: pd.DataFrame, about: dict[str, str]) -> Iterator[Block]:
 
 
 def decisions_verdict(rows: pd.DataFrame) -> str:
-    """How many of the trials that have a class were decoded as it."""
+    """How many of the trials that have a class were decoded as it, or imageries detected."""
+    if "predicted" not in rows:
+        score = rows.attrs.get("score")
+        return f"{len(rows)} detection(s)" + (f"; {in_words(score)}" if score else "")
 
     def tally(some: pd.DataFrame) -> str:
         n_correct = int((some["label"] == some["predicted"]).sum())
@@ -173,12 +208,17 @@ def _decisions(rows: pd.DataFrame, about: dict[str, str]) -> Iterator[Block]:
         yield fields(about.items())
     shown = rows.assign(file=[Path(file).name for file in rows["file"]])
     shown = shown.map(lambda cell: _number(cell) if isinstance(cell, float) else cell)
-    yield grid(list(shown), shown.to_numpy(), words=(1, 3, 4))
+    words = np.flatnonzero(shown.columns.isin(["file", "label", "predicted"]))
+    yield grid(list(shown), shown.to_numpy(), words=words)
     yield paragraph(decisions_verdict(rows))
 
 
 def _number(value: float, digits: int = 3) -> str:
     return "-" if np.isnan(value) else f"{value:.{digits}f}"
+
+
+def _interval(low: float, high: float, between: str = "-") -> str:
+    return "-" if np.isnan(low) else f"{low:.2f}{between}{high:.2f}"
 
 
 def _p(value: float) -> str:

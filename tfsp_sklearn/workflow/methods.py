@@ -1,0 +1,190 @@
+"""A methods paragraph, made from what was really done."""
+
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from inspect import signature
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import FeatureUnion
+
+from tfsp_sklearn import __version__
+from tfsp_sklearn.core.labelled import LabelledArray
+from tfsp_sklearn.core.pipelines import steps_of
+from tfsp_sklearn.core.references import REFERENCES, cited_by
+from tfsp_sklearn.evaluation.arguments import as_estimator, by_row_name, check_trials
+from tfsp_sklearn.evaluation.origins import read_origins
+from tfsp_sklearn.workflow.document import Block, paragraph, tag
+from tfsp_sklearn.workflow.summaries import ranked
+
+_MOST_DESCRIBED = 4  # of more decoders, only the most accurate is described
+_UNTOLD = ("sfreq", "ch_names", "tmin", "n_jobs", "strict")
+#: Any other step goes by the name of its class.
+_STEPS = {
+    "ArtefactRepair": "repair of bad channels and bursts",
+    "Aligner": "alignment of each subject's covariance",
+    "BandFilter": "an IIR filter",
+    "Crop": "a time window",
+    "SurfaceLaplacian": "a surface Laplacian where electrodes had neighbours",
+    "ConstantQEnvelopes": "Hilbert envelopes of a constant-Q filter bank",
+    "MorletScalogram": "a Morlet wavelet transform",
+    "BionicScalogram": "a bionic wavelet transform",
+    "GaborSpectrum": "a Gabor transform",
+    "HHTSpectrum": "a Hilbert-Huang transform",
+    "ERDS": "event-related desynchronisation and synchronisation",
+    "DegreeOfImagery": "the degree of imagery",
+    "LPCFeatures": "linear predictive coefficients",
+    "BandPowerFeatures": "band powers",
+    "WaveletFeatures": "a discrete wavelet decomposition",
+    "TFSPTemplateClassifier": "correlation with time-frequency-spatial templates",
+    "BandIntegralClassifier": "a comparison of two channels' band integrals",
+    "ArbitratedClassifier": "arbitration between templates and band integrals",
+    "TFSPVotingClassifier": "a vote of time-frequency cells",
+    "DOIClassifier": "classification of its informative stretch",
+    "FisherProjector": "Fisher's linear discriminant",
+    "CSPClassifier": "common spatial patterns with linear discriminant analysis",
+    "TangentSpaceClassifier": "logistic regression in the Riemannian tangent space",
+    "TFSPFusionClassifier": "a Bayesian linear model of time-frequency cells' spatial covariances",
+    "TFSPTransferClassifier": "a cross-subject Bayesian model of time-frequency covariances",
+    "TFSPPretrainedClassifier": "a Bayesian model of time-frequency covariances that was "
+    "pretrained on PhysioNet's recordings and updated with the training labels",
+}
+_SCHEMES = {
+    "runs": "leave-one-run-out cross-validation",
+    "sessions": "leave-one-session-out cross-validation",
+    "subjects": "leave-one-subject-out cross-validation",
+    "halves": "training on the first half of the trials and testing on the second",
+    "leave-four-out": "leave-four-out cross-validation with equal class sizes",
+    "online": "predicting each trial from the earlier ones only",
+}
+
+
+def describe_methods(
+    X: Any, y: Any, table: pd.DataFrame, *, decoders: Any = None, metadata: Any = None
+) -> Block:
+    """A methods paragraph with references, for a comparison. Check it before you publish it.
+
+    Parameters
+    ----------
+    X, y
+        The trials and labels that `compare` was given.
+    table : DataFrame
+        What it returned.
+    decoders, metadata : optional
+        As it was given them. Decoders that were given by name need not be given again. The
+        metadata of `read_trials` tells how the recordings were filtered.
+
+    Returns
+    -------
+    text
+        As `summarise` returns it.
+    """
+    X, y = check_trials(X, y, None, None, None)
+    estimators = decoders_of(table, X, y, decoders, {"metadata": metadata})
+    return with_references(sentences(X, y, table, estimators, metadata))
+
+
+def decoders_of(
+    table: pd.DataFrame, X: LabelledArray, y: np.ndarray, decoders: Any, given: dict[str, Any]
+) -> dict[Any, Any]:
+    """The estimators that scored, best first. What was ``given`` must be all that they had."""
+    if not isinstance(table, pd.DataFrame) or "settings" not in table.attrs:
+        raise ValueError("table must be as compare returned it.")
+    if table.attrs["classes"] != np.unique(y).tolist():
+        raise ValueError(f"The table is of other trials, with classes {table.attrs['classes']}.")
+    settings = table.attrs["settings"]
+    if not len(scored := ranked(table)["accuracy"].dropna().index):
+        raise ValueError(f"No decoder applies to these trials. {table['note'].iloc[0]}")
+    known = settings["named"] if decoders is None else by_row_name(decoders)
+    lacking = [key for key in given if given[key] is None and settings[key] is not False]
+    if lacking := lacking + ([] if set(scored) <= set(known) else ["decoders"]):
+        raise ValueError(f"Give the same {' and '.join(lacking)} as compare was given.")
+    return {name: as_estimator(known[name], X.coords, erds=settings["erds"]) for name in scored}
+
+
+def with_references(steps: Iterable[str]) -> Block:
+    """A paragraph of the ``steps`` and the software, and in full each work that it cites."""
+    text = (
+        f"{' '.join(steps)} We used tfsp-sklearn {__version__}, scikit-learn "
+        f"{version('scikit-learn')} (Pedregosa et al., 2011) and MNE-Python {version('mne')} "
+        "(Gramfort et al., 2013)."
+    )
+    cited = sorted(full for short, full in REFERENCES.items() if short in text)
+    return tag("div", paragraph(text), *(paragraph(full, small=True) for full in cited))
+
+
+def sentences(
+    X: LabelledArray, y: np.ndarray, table: pd.DataFrame, estimators: dict[Any, Any], metadata: Any
+) -> Iterator[str]:
+    """Of the trials, the decoders, the folds and the tests."""
+    origins, settings = read_origins(metadata, len(y)), table.attrs["settings"]
+    n_subjects, cv = len(origins.subject_names), settings["cv"]
+    reading = getattr(metadata, "attrs", {}).get("reading", {})
+    classes = ", ".join(map("{1} {0}".format, *np.unique(y, return_counts=True)))
+    whose = f" of {n_subjects} subjects" if n_subjects > 1 else ""
+    trials = f"We analysed {len(y)} trials{whose} ({classes}) with {X.shape[1]} channels"
+    if X.times is not None:
+        trials += f" at {X.sfreq:g} Hz, from {X.times[0]:.2f} to {X.times[-1]:.2f} s"
+    yield f"{trials}."
+    if band := reading.get("band"):
+        passed = "from {:g} to {:g} Hz".format(*band)
+        yield f"The signals were first filtered {passed} (zero-phase Butterworth)."
+    if "resample" in reading:
+        yield "The recordings were resampled to that rate."
+
+    names = list(estimators)
+    if len(names) > _MOST_DESCRIBED:
+        listed = ", ".join(map(str, names))
+        yield f"We compared {len(names)} decoders, here in order of accuracy: {listed}."
+    for name in names if len(names) <= _MOST_DESCRIBED else names[:1]:
+        yield f"The decoder {name} used {_in_words(estimators[name])}."
+
+    n_folds = table.attrs["n_folds"]
+    scheme = _SCHEMES.get(cv, f"cross-validation on {n_folds} given folds")
+    if isinstance(cv, int):
+        scheme = f"stratified {n_folds / n_subjects:.3g}-fold cross-validation"
+        if len(np.unique(origins.block)) == n_subjects:
+            scheme = "cross-validation on consecutive stretches of trials"
+    if n_subjects > 1 and cv not in ("subjects", None):
+        scheme += ", within each subject"
+    yield f"Accuracy was estimated by {scheme}, with every step fitted anew in each fold."
+    if settings["groups"] or len(np.unique(origins.block)) < len(y):
+        yield "Trials that overlapped or formed a group were never split between training and test."
+    if n := settings["n_permutations"]:
+        yield (
+            f"It was tested against {n} permutations of the labels within runs and blocks, each "
+            "with its own cross-validation (Ojala and Garriga, 2010)."
+        )
+    yield (
+        f"Its 95 % interval{'' if n else ' and its test against the share of the largest class'} "
+        f"{'is' if n else 'are'} binomial, with the variance inflated for the dependence between "
+        "folds."
+    )
+    if n_subjects > 1:
+        yield "Means weigh subjects equally, and have Student's 95 % interval over subjects."
+    if len(names) > 1:
+        both = " and a paired t-test over subjects, with Cohen's dz," if n_subjects > 1 else ","
+        yield (
+            f"Each decoder was compared with the most accurate by a McNemar test inflated likewise"
+            f"{both} corrected for their number (Holm, 1979)."
+        )
+
+
+def _in_words(decoder: Any) -> str:
+    """Each step, with the parameters that are not at their defaults and the works behind it."""
+    phrases = []
+    for step in steps_of(decoder):
+        if isinstance(step, FeatureUnion):
+            phrases.append(" together with ".join(_in_words(s) for _, s in step.transformer_list))
+            continue
+        defaults = signature(type(step)).parameters
+        changed = ", ".join(
+            f"{key}={' '.join(repr(value).split())}"
+            for key, value in step.get_params(deep=False).items()
+            if key in defaults and key not in _UNTOLD and repr(value) != repr(defaults[key].default)
+        )
+        details = "; ".join(filter(None, [changed, *cited_by(step)]))
+        name = type(step).__name__
+        phrases.append(_STEPS.get(name, name) + (f" ({details})" if details else ""))
+    return ", then ".join(phrases)
