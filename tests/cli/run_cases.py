@@ -80,3 +80,16 @@ def test_pretrained_starts_after_a_warm_up(tmp_path, capsys):
     assert not err
     assert decisions.channels == ["time", "score"]
     assert int(re.search(r"20 trial\(s\), 0 lost, (\d+) of 20 right", out)[1]) >= 16
+
+
+def test_what_is_learned_is_saved_for_the_next_session(tmp_path, capsys):
+    run, file = record(tmp_path / "new_raw.fif", 0, n_trials=12), tmp_path / "mine.joblib"
+    events = ("--events", "T1=left", "T2=right")
+    replay(run, "pretrained", "--warm-up", 7, *events, "--learn", "--save", file, "--trials", 8)
+    out, err = capsys.readouterr()
+    assert not err
+    assert "8 learned" in out
+    rows = predicted(capsys, file, record(tmp_path / "next_raw.fif", 1))
+    assert np.mean(rows["predicted"] == rows["label"]) >= 0.8
+    assert tfsp("run", file, "--eeg", "amp", "--save", file) == 1
+    assert "--force" in capsys.readouterr().err

@@ -11,6 +11,7 @@ import pytest
 
 from tests.online.loopback import PATIENCE, outlet, running, send, stamps_for, text_outlet
 from tests.online.rig import LENGTH, SFREQ, SIGNAL, courses, fitted
+from tests.online.test_self_paced import as_raw, run, switch
 from tests.support import assert_same_scores
 from tfsp_sklearn import StreamDecoder, cursor_path, make_decoder, run_lsl
 from tfsp_sklearn.datasets import load_graz
@@ -187,6 +188,17 @@ def test_the_cursor_is_a_stream_of_its_own():
     assert listener.channels == ["height"]
     expected = cursor_path(fitted(), SIGNAL[None, :, :LENGTH], gain=0.2)[1]
     assert_same_scores(listener.take(13)[0], expected.T)
+
+
+def test_detections_are_a_marker_stream():
+    eeg, signal = outlet(), run(4).get_data()[:, :5120]
+    expected = switch().detect(as_raw(signal))
+    job = partial(run_lsl, switch(), eeg.name, duration=40, timeout=PATIENCE)
+    with running(job, eeg, listen=["tfsp-detections"]) as (listener,):
+        send(eeg, signal, stamps := stamps_for(signal))
+    labels, at = listener.take(len(expected))
+    assert list(labels[:, 0]) == list(expected["label"]) != []
+    np.testing.assert_allclose(at - stamps[0], expected["onset"], atol=0.003)
 
 
 def test_a_stream_that_does_not_fit():

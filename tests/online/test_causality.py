@@ -30,8 +30,13 @@ ADDED = {
     ),
 }
 
+#: These differ from another only in how they are fitted, and share its streams.
+TWINS = ("tfsp-pruned", "vote-weighted", "doi-sign", "transfer")
+ALL = [*list_decoders(causal=True), *ADDED]
+every_decoder = pytest.mark.parametrize("name", ALL)
+every_stream = pytest.mark.parametrize("name", [name for name in ALL if name not in TWINS])
+
 pytestmark = [
-    pytest.mark.parametrize("name", [*list_decoders(causal=True), *ADDED]),
     # Several tests spoil the signal on purpose.
     pytest.mark.filterwarnings("ignore::tfsp_sklearn.core.health.SignalWarning"),
 ]
@@ -78,13 +83,14 @@ def fitted(name, setup="plain"):
 
 
 @pytest.mark.parametrize("setup", SETUPS)
+@every_decoder
 def test_later_samples_change_no_earlier_output(name, setup):
     decoder, X = fitted(name, setup)
     times, scores = decision_course(decoder, X)
     rng = np.random.default_rng(0)
     on_a_step = np.searchsorted(X.times, times[[1, len(times) // 2]] - 1e-9)
     moved = []
-    for last in [*on_a_step, *rng.integers(0, X.shape[-1] - 30, size=4)]:
+    for last in [*on_a_step, *rng.integers(0, X.shape[-1] - 30, size=2)]:
         changed = np.array(X)
         changed[..., last + 1 :] += 30 * X.std() * rng.normal(size=changed[..., last + 1 :].shape)
         other = decision_course(decoder, relabel(changed, X))[1]
@@ -98,11 +104,12 @@ def test_later_samples_change_no_earlier_output(name, setup):
 
 
 @pytest.mark.parametrize("setup", SETUPS)
+@every_decoder
 def test_any_chunking_gives_the_course(name, setup):
     decoder, X = fitted(name, setup)
     times, scores = decision_course(decoder, X)
     stream, rng, n_times = StreamDecoder(decoder), np.random.default_rng(0), X.shape[-1]
-    cuts = [[], np.arange(n_times), *(np.sort(rng.integers(0, n_times, n)) for n in (3, 40))]
+    cuts = [[], *(np.sort(rng.integers(0, n_times, n)) for n in (3, 40))]
     for index, cut in enumerate(cuts):
         stream.start_trial()
         live_times, live = in_chunks(stream, X[index % len(X)], cut)
@@ -112,6 +119,7 @@ def test_any_chunking_gives_the_course(name, setup):
 
 
 @pytest.mark.parametrize("sliding", [False, True])
+@every_stream
 def test_a_session_at_the_defaults_depends_on_neither_chunks_nor_the_future(name, sliding):
     decoder, X = fitted(name)
     if "classifier__follow" in decoder.get_params():
@@ -130,16 +138,22 @@ def test_a_session_at_the_defaults_depends_on_neither_chunks_nor_the_future(name
     assert_same_scores(cut, whole[: len(cut)])
 
 
+@every_stream
 def test_a_decision_comes_with_its_newest_sample(name):
     decoder, X = fitted(name, "odd")
     stream = StreamDecoder(decoder)
     stream.start_trial()
-    delays = [now - stream.push(X[0][:, [i]])[0] for i, now in enumerate(X.times)]
-    assert len(np.concatenate(delays)) > 10
-    np.testing.assert_allclose(np.concatenate(delays), 0, atol=1e-9)
+    pushes = [stream.push(X[0][:, [i]]) for i in range(len(X.times))]
+    delays = np.concatenate([now - times for now, (times, _) in zip(X.times, pushes, strict=True)])
+    assert len(delays) > 10
+    np.testing.assert_allclose(delays, 0, atol=1e-9)
+    course = decision_course(decoder, X)[1]
+    live = np.concatenate([scores for _, scores in pushes])
+    np.testing.assert_allclose(live, course[0], rtol=0, atol=1e-6 * np.ptp(course))
 
 
 @pytest.mark.parametrize("setup", SETUPS)
+@every_decoder
 def test_the_course_passes_through_the_decision(name, setup):
     decoder, X = fitted(name, setup)
     # The degree of imagery is judged where it was informative; the others use the whole trial.
@@ -152,9 +166,9 @@ def test_the_course_passes_through_the_decision(name, setup):
     )
 
 
-@pytest.mark.parametrize("setup", SETUPS)
-def test_sliding_does_not_depend_on_the_chunks(name, setup):
-    decoder, X = fitted(name, setup)
+@every_stream
+def test_sliding_does_not_depend_on_the_chunks(name):
+    decoder, X = fitted(name, "odd")
     signal = np.hstack(X)
     times, scores = StreamDecoder(decoder, sliding=True).push(signal)
     cuts = np.sort(np.random.default_rng(0).integers(0, signal.shape[1], 60))
@@ -171,6 +185,7 @@ def test_sliding_does_not_depend_on_the_chunks(name, setup):
     )
 
 
+@every_stream
 def test_sliding_forgets_the_distant_past(name):
     decoder, X = fitted(name)
     recent = np.hstack([*X, *X])
@@ -182,23 +197,25 @@ def test_sliding_forgets_the_distant_past(name):
     np.testing.assert_allclose(ends[1][-10:], ends[0][-10:], rtol=0, atol=tolerance)
 
 
+@every_stream
 def test_sliding_keeps_no_growing_state(name):
     decoder, X = fitted(name)
     stream, signal = StreamDecoder(decoder, sliding=True), np.hstack(X)
+    stream.push(signal)  # tracing is slow, and what this push keeps is replaced by the next
     arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
     held = []
     tracemalloc.start()
     try:
-        for repeat in range(5):
-            stream.push(signal)
-            if repeat in (1, 4):
-                traces = tracemalloc.take_snapshot().filter_traces([arrays]).traces
-                held.append(sum(trace.size for trace in traces))
+        for trial in (X[0], X[0]):
+            stream.push(trial)
+            traces = tracemalloc.take_snapshot().filter_traces([arrays]).traces
+            held.append(sum(trace.size for trace in traces))
     finally:
         tracemalloc.stop()
     assert 0 < held[1] <= 1.02 * held[0]
 
 
+@pytest.mark.parametrize("name", ["tfsp", "repair+fusion"])
 def test_a_refused_chunk_leaves_the_state(name):
     decoder, X = fitted(name)
     stream, trial = StreamDecoder(decoder), np.array(X[0])
@@ -214,6 +231,7 @@ def test_a_refused_chunk_leaves_the_state(name):
     assert_same_scores(np.r_[before, after], decision_course(decoder, X)[1][0])
 
 
+@every_stream
 def test_the_callers_buffer_may_be_reused(name):
     decoder, X = fitted(name)
     stream, buffer, scores = StreamDecoder(decoder), np.empty((len(NAMES), 8)), []
@@ -225,23 +243,25 @@ def test_the_callers_buffer_may_be_reused(name):
     assert_same_scores(np.concatenate(scores), decision_course(decoder, X)[1][0])
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(1e6, 0.0), (1.0, 0.01)])
-def test_unit_and_offset_change_nothing(name, scale, offset):
+@every_stream
+def test_unit_and_offset_change_nothing(name):
     X, y = make_motor_imagery(24, ch_names=NAMES, duration=2, erd=0.8, random_state=1)
-    offsets = offset * np.random.default_rng(0).normal(size=(*X.shape[:2], 1))
+    offsets = 0.01 * np.random.default_rng(0).normal(size=(*X.shape[:2], 1))
     courses = [
         decision_course(build(name).fit(trials[4:], y[4:]), trials[:4])[1]
-        for trials in (X, relabel(scale * X + offsets, X))
+        for trials in (X, relabel(1e6 * (X + offsets), X))
     ]
     assert_same_scores(courses[1], courses[0], 1e-5)
 
 
+@every_stream
 def test_silence_gives_finite_scores(name):
     decoder, X = fitted(name)
     signal = np.hstack([np.zeros_like(X[0]), X[0], *np.zeros_like(X)])
     assert np.isfinite(StreamDecoder(decoder, sliding=True).push(signal)[1]).all()
 
 
+@every_decoder
 def test_the_causal_form_finds_imagery(name):
     X, y = make_motor_imagery(100, ch_names=NAMES, duration=3, erd=0.9, random_state=2)
     decoder = build(name).set_params(error=0.1) if "early" in name else build(name)

@@ -47,7 +47,7 @@ def trials(n_classes=2, erd=0.85):
 @cache
 def fitted(name="fusion", n_classes=2):
     X, y = trials(n_classes)
-    return EarlyDecision(make_decoder(name, causal=True)).fit(X[TRAIN], y[TRAIN])
+    return EarlyDecision(make_decoder(name, causal=True), cv=3).fit(X[TRAIN], y[TRAIN])
 
 
 def drifting(rng, n_trials, separation):
@@ -184,7 +184,7 @@ def test_every_form_of_input_and_a_saved_copy_agree():
     stated = {"sfreq": X.sfreq, "ch_names": X.ch_names, "tmin": X.tmin}
     for given, settings in [(as_epochs(X), {}), (1e6 * X, stated)]:
         decoder = make_decoder("tfsp", causal=True, **settings)
-        early = pickle.loads(pickle.dumps(EarlyDecision(decoder).fit(given[TRAIN], y[TRAIN])))
+        early = pickle.loads(pickle.dumps(EarlyDecision(decoder, cv=3).fit(given[TRAIN], y[TRAIN])))
         assert_array_equal(early.decide(given[TEST])[0], expected[0])
         assert_array_equal(early.decide(given[TEST])[1], expected[1])
         assert not hasattr(decoder[-1], "classes_")

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -25,12 +25,12 @@ from tfsp_sklearn.online.source import Source, StreamHeader, as_in_training
 from tfsp_sklearn.online.stream import StreamDecoder
 from tfsp_sklearn.online.timeline import Timeline
 from tfsp_sklearn.online.warmup import (
-    LEAST_WARM_UP,
-    WARM_UP,
+    checked_warm_up,
     eeg_coords,
     spread_trials,
     stated_scale,
 )
+from tfsp_sklearn.reading.request import Request
 
 _POLL = 0.002  # seconds
 _PAUSE = 1.0  # seconds of silence after which no sample waits for later ones
@@ -118,7 +118,7 @@ class LiveLoop:
         if detects and markers is not None:
             raise ValueError("A self-paced decoder takes no cues. Leave markers (--markers) out.")
         self._sliding = detects or not (markers is not None if cued is None else cued)
-        self._learn = learn if isinstance(learn, bool) else list(learn)
+        self._learn = learn = list(learn) if np.ndim(learn) else bool(learn)  # type: ignore[arg-type]
         if self._sliding and (
             learn is not False
             or any(given is not None for given in (cues, marker_channel, n_trials))
@@ -144,9 +144,7 @@ class LiveLoop:
         self._reading = getattr(decoder, "reading_", {}) | self._reading
         if _needs_no_labels(self.decoder):
             self.classes = np.sort(self.decoder[-1].classes)
-            warm_up = check_number(
-                "warm_up", WARM_UP if warm_up is None else warm_up, at_least=LEAST_WARM_UP
-            )
+            warm_up = checked_warm_up(warm_up, window)
         elif any(given is not None for given in (warm_up, channels, montage)):
             raise ValueError("warm_up, channels and montage are for an unfitted 'pretrained'.")
         else:
@@ -157,6 +155,7 @@ class LiveLoop:
             self.gain = None
         self._signal, self._rename, self._warm_up_seconds = signal, rename, warm_up
         self._window, self._channels, self._montage = window, channels, montage
+        self._cues = cues
         self._markers = markers and CueReader(markers, cues, marker_channel, self._reading)
         self._requests: deque[Callable[[Timeline], None]] = deque()
         self._unused: Samples | None = None
@@ -281,7 +280,9 @@ class LiveLoop:
         X = spread_trials(signal, coords, round((tmax - tmin) * header.sfreq))
         self._decoder = clone(self.decoder).fit(X)
         gain = cursor_gain(self.decoder, X) if len(self.classes) == 2 else None
-        self.decoder.recipe_ = {"reading": {"tmin": tmin, "tmax": tmax}, "cursor_gain": gain}
+        events = self._cues if isinstance(self._cues, Mapping) else None
+        reading = Request(events, tmin, tmax, rename=self._rename).given()
+        self.decoder.recipe_ = {"reading": reading, "cursor_gain": gain}
         self.stream = StreamDecoder(self.decoder, sliding=self._sliding)
 
     def _decode(self, timeline: Timeline) -> Iterator[Event]:

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tfsp_sklearn.core.electrodes import channel_indices, pick_channels
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.online.source import StreamHeader
 from tfsp_sklearn.reading.channels import eeg_names
 from tfsp_sklearn.reading.montage import montage_positions
@@ -15,6 +16,13 @@ from tfsp_sklearn.reading.units import volts_per
 
 WARM_UP, LEAST_WARM_UP = 20.0, 6.0  # seconds
 _N_TRIALS = 10
+
+
+def checked_warm_up(seconds: float | None, window: tuple[float, float]) -> float:
+    """The warm-up's length, which must hold two trials."""
+    tmin, tmax = (check_number("window", edge) for edge in window)
+    least = max(LEAST_WARM_UP, 2 * check_number("The length of window", tmax - tmin, above=0))
+    return check_number("warm_up", WARM_UP if seconds is None else seconds, at_least=least)
 
 
 def eeg_coords(
