@@ -281,7 +281,8 @@ class LiveLoop:
         self._decoder = clone(self.decoder).fit(X)
         gain = cursor_gain(self.decoder, X) if len(self.classes) == 2 else None
         events = self._cues if isinstance(self._cues, Mapping) else None
-        reading = Request(events, tmin, tmax, rename=self._rename).given()
+        last = (round(tmin * header.sfreq) + X.shape[-1] - 1) / header.sfreq  # tmax is included
+        reading = Request(events, tmin, last, rename=self._rename).given()
         self.decoder.recipe_ = {"reading": reading, "cursor_gain": gain}
         self.stream = StreamDecoder(self.decoder, sliding=self._sliding)
 
