@@ -61,7 +61,7 @@ class TrialEstimator(Estimator):
     _learns_unit: ClassVar[bool] = False
     #: Off in a step that is meant for signals unlike those of training.
     _watches_health: ClassVar[bool] = True
-    #: A step that mends faulty channels does not warn of them.
+    #: A step that repairs faulty channels does not warn of them.
     _repairs: ClassVar[bool] = False
     #: Each channel of the output comes from the same channel of the input alone.
     _channelwise: ClassVar[bool] = False

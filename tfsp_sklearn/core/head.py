@@ -26,10 +26,10 @@ def fit_by_landmarks(measured: np.ndarray, sites: np.ndarray) -> np.ndarray | No
         left, agreement, right = svd(offsets.T @ (theirs - theirs.mean(axis=0)))
         signs = np.array([1, 1, np.linalg.det(left @ right)])  # no mirror image
         turn = (left * signs) @ right * (agreement @ signs) / max((offsets**2).sum(), 1e-300)
-        places = (measured - ours.mean(axis=0)) @ turn + theirs.mean(axis=0)
-        misfits = np.linalg.norm(places - sites, axis=1)[known]
+        fitted = (measured - ours.mean(axis=0)) @ turn + theirs.mean(axis=0)
+        misfits = np.linalg.norm(fitted - sites, axis=1)[known]
         trusted = known[np.argsort(misfits)[: max(_FEWEST_LANDMARKS, 3 * len(known) // 4)]]
-    return places if np.median(misfits) < _USUAL_MISFIT else None
+    return fitted if np.median(misfits) < _USUAL_MISFIT else None
 
 
 def fit_by_direction(measured: np.ndarray, template: np.ndarray, vertex: np.ndarray) -> np.ndarray:
@@ -38,7 +38,7 @@ def fit_by_direction(measured: np.ndarray, template: np.ndarray, vertex: np.ndar
     All are in MNE's head frame. If ``measured`` shows a sphere, its origin and unit are free.
     """
     known = np.isfinite(measured).all(axis=1)
-    points, places = measured[known], np.full(measured.shape, np.nan)
+    points, fitted = measured[known], np.full(measured.shape, np.nan)
     centre = _centre_of_sphere(template)
 
     def on_scalp(offsets: np.ndarray) -> np.ndarray:
@@ -48,17 +48,17 @@ def fit_by_direction(measured: np.ndarray, template: np.ndarray, vertex: np.ndar
 
     if np.allclose(on_scalp(points - centre), points):
         return measured
-    if len(points) > 3 and not np.ptp(points[:, 2]):  # a drawing of the cap, not places on a head
-        return places
+    if len(points) > 3 and not np.ptp(points[:, 2]):  # a drawing of the cap, not points on a head
+        return fitted
     from_origin = np.linalg.norm(points, axis=1)
     if _show_a_sphere(points) or _are_equal(from_origin):
         offsets = points - (_centre_of_sphere(points) if _show_a_sphere(points) else 0)
         if _are_equal(np.linalg.norm(offsets, axis=1)):  # an ideal sphere has Cz at its top
             offsets = Rotation.align_vectors([vertex - centre], [[0, 0, 1]])[0].apply(offsets)
-        places[known] = on_scalp(offsets)
+        fitted[known] = on_scalp(offsets)
     elif np.allclose(np.linalg.norm(points - centre, axis=1), _HEAD_RADIUS, rtol=0.6):
-        places[known] = on_scalp(points - centre)
-    return places
+        fitted[known] = on_scalp(points - centre)
+    return fitted
 
 
 def _are_equal(radii: np.ndarray) -> bool:

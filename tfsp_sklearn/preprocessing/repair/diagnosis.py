@@ -1,4 +1,4 @@
-"""What is wrong with a window of each trial, and the linear maps that mend it."""
+"""What is wrong with a window of each trial, and the linear maps that repair it."""
 
 from typing import NamedTuple
 
