@@ -112,10 +112,10 @@ def accuracies(
                     yield case, name, arm, decoder.score(arms[arm], y[test])
 
 
-def injected(subjects: list[int], causal: bool) -> None:
+def injected(subjects: list[int], causal: bool, everywhere: bool = False) -> None:
     rows = []
     for seed, (X, y) in zip(subjects, motor_strip(subjects), strict=True):
-        faults = AT_C3 if causal else AT_C3 | EVERYWHERE
+        faults = AT_C3 | EVERYWHERE if everywhere else AT_C3
         tests = {"clean": X} | {case: spoil(X, fault, seed) for case, fault in faults.items()}
         rows += accuracies(X, y, tests, causal)
         for case, fault in BURSTS.items():
@@ -125,7 +125,7 @@ def injected(subjects: list[int], causal: bool) -> None:
         "accuracy", "case", ["decoder", "arm"], sort=False
     )
     show(f"Accuracy, {len(subjects)} subjects, causal={causal}", table.dropna())
-    if not causal:
+    if everywhere:
         repaired = table["fusion", "repair"][list(EVERYWHERE)].to_numpy().reshape(2, -1)
         losses = table.loc["clean", ("fusion", "plain")] - repaired
         show(
@@ -184,10 +184,11 @@ def main() -> None:
     parser.add_argument(
         "--subjects", nargs="+", type=int, choices=DEVELOPMENT_SUBJECTS, default=BEST_SUBJECTS
     )
+    parser.add_argument("--everywhere", action="store_true", help="let each electrode fail in turn")
     options = parser.parse_args()
     warnings.simplefilter("ignore", SignalWarning)
     if "injected" in options.parts:
-        injected(options.subjects, causal=False)
+        injected(options.subjects, causal=False, everywhere=options.everywhere)
     if "causal" in options.parts:
         injected(options.subjects, causal=True)
     if "real" in options.parts:
