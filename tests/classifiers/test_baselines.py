@@ -8,11 +8,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from tfsp_sklearn.classifiers.baselines import (
-    CSPClassifier,
-    TangentSpaceClassifier,
-    oas_covariances,
-)
+from tfsp_sklearn.classifiers.baselines import CSPClassifier, TangentSpaceClassifier
+from tfsp_sklearn.classifiers.covariances import oas_covariances, riemannian_mean, tangent_vectors
 from tfsp_sklearn.datasets import make_motor_imagery
 
 CAP = ("F3", "F4", "C3", "Cz", "C4", "P3", "P4")
@@ -50,3 +47,12 @@ def test_covariances_are_scikit_learns(shape):
     trials[0] = 0
     expected = [oas(trial.T)[0] for trial in trials]
     np.testing.assert_allclose(oas_covariances(trials), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("decades", [0.1, 2, 8])
+def test_the_mean_is_found_however_far_apart_the_matrices_are(decades):
+    rng = np.random.default_rng(0)
+    axes = np.linalg.qr(rng.normal(size=(12, 6, 6)))[0]
+    matrices = axes * 10 ** (decades * rng.random((12, 1, 6))) @ axes.swapaxes(1, 2)
+    vectors = tangent_vectors(matrices, riemannian_mean(matrices))
+    assert np.abs(vectors.mean(axis=0)).max() < 1e-7 < vectors.std()

@@ -1,7 +1,4 @@
-"""The field's two standard decoders, with pyRiemann's mathematics and MOABB's settings.
-
-pyRiemann is imported where it is used, because that takes half a second.
-"""
+"""The field's two standard decoders, as in pyRiemann and with MOABB's settings."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,7 +11,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import Tags
 
 from tfsp_sklearn.classifiers.base import TrialClassifier, with_classifier_tags
-from tfsp_sklearn.core.arithmetic import divide_or_zero
+from tfsp_sklearn.classifiers.covariances import (
+    common_spatial_patterns,
+    oas_covariances,
+    riemannian_mean,
+    tangent_vectors,
+)
+from tfsp_sklearn.core.arithmetic import class_means
 from tfsp_sklearn.core.decisions import as_decision
 from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.core.parallel import map_blocks, one_blas_thread
@@ -24,18 +27,6 @@ from tfsp_sklearn.core.streaming import History, ScoreStream
 
 _FLOOR = 1e-10  # of the typical variance, so that a flat trial's covariance has a logarithm
 _STEP = 0.1  # seconds between a stream's decisions
-
-
-def oas_covariances(trials: np.ndarray) -> np.ndarray:
-    """Each trial's covariance, shrunk as by ``sklearn.covariance.oas``, but all at once."""
-    n_channels, n_times = trials.shape[1:]
-    centred = trials - trials.mean(axis=-1, keepdims=True)
-    plain = centred @ centred.swapaxes(1, 2) / n_times
-    mean_variance = np.trace(plain, axis1=1, axis2=2)[:, None, None] / n_channels
-    mean_square = np.mean(plain**2, axis=(1, 2), keepdims=True)
-    spread = (n_times + 1) * (mean_square - mean_variance**2 / n_channels)
-    shrinkage = np.clip(divide_or_zero(mean_square + mean_variance**2, spread), 0, 1)
-    return (1 - shrinkage) * plain + shrinkage * mean_variance * np.eye(n_channels)
 
 
 class _CovarianceClassifier(TrialClassifier):
@@ -151,9 +142,14 @@ class CSPClassifier(_CovarianceClassifier):
         self.tmin = tmin
 
     def _learn_features(self, covariances: np.ndarray, codes: np.ndarray) -> None:
-        from pyriemann.spatialfilters import CSP
+        n_filters = check_integer("n_filters", self.n_filters, at_least=1)
+        if len(self.classes_) == 2:
+            filters, patterns = common_spatial_patterns(*class_means(covariances, codes, 2))
+            self.filters_, self.patterns_ = filters[:n_filters], patterns[:n_filters]
+            return
+        from pyriemann.spatialfilters import CSP  # slow to import
 
-        csp = CSP(check_integer("n_filters", self.n_filters, at_least=1))
+        csp = CSP(n_filters)
         with warnings.catch_warnings():
             # More than two classes are diagonalised only roughly, in a fixed number of sweeps.
             warnings.filterwarnings("ignore", "Convergence not reached")
@@ -206,17 +202,10 @@ class TangentSpaceClassifier(_CovarianceClassifier):
         self.tmin = tmin
 
     def _learn_features(self, covariances: np.ndarray, codes: np.ndarray) -> None:
-        from pyriemann.tangentspace import TangentSpace
-
-        self.reference_ = TangentSpace().fit(covariances).reference_
+        self.reference_ = riemannian_mean(covariances)
 
     def _features(self, covariances: np.ndarray) -> np.ndarray:
-        from pyriemann.tangentspace import TangentSpace
-
-        # Saved files hold arrays alone, so that they outlive pyRiemann's versions.
-        space = TangentSpace()
-        space.reference_ = self.reference_
-        return space.transform(covariances)
+        return tangent_vectors(covariances, self.reference_)
 
     def _linear_model(self) -> Any:
         return LogisticRegression(C=check_number("C", self.C, above=0), max_iter=1000)
