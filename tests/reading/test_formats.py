@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 
-import h5py
 import numpy as np
 import pybv
 import pytest
@@ -26,6 +25,7 @@ from tests.reading.writers import (
     marker_stream,
     patch,
     pulses,
+    save_mat_73,
     write_bci2000,
     write_bids,
     write_edf,
@@ -195,19 +195,6 @@ def test_bci2000_gains_offsets_names_and_states(tmp_path):
         read_trials(file, tmax=2)
     with pytest.warns(UserWarning, match="states no unit"):
         read_trials(write_bci2000(tmp_path / "d.dat", gains="auto auto auto"), tmax=2)
-
-
-def save_mat_73(path, variables):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            is_text = np.asarray(value).dtype.kind == "U"
-            if is_text:
-                width = max(map(len, value))
-                value = np.array([[*map(ord, text.ljust(width))] for text in value], "u2")
-            stored = file.create_dataset(name, data=np.atleast_2d(value).T)
-            stored.attrs["MATLAB_class"] = np.bytes_("char" if is_text else "double")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 SAVERS = {

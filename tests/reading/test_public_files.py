@@ -227,3 +227,18 @@ def test_a_real_bids_folder_and_one_of_its_runs_as_csv(data_dir, tmp_path, capsy
     ]
     for score in ("accuracy", "roc_auc", "mutual_information"):
         assert reports[1][score] == pytest.approx(reports[0][score], abs=1e-6)
+
+
+def test_each_layout_gives_its_right_trials(data_dir, monkeypatch):
+    monkeypatch.chdir(data_dir / "layouts")
+    right, warned = pd.read_csv("RIGHT.tsv", sep="\t", quoting=3), set()
+    for _, (file, options, shape, labels, *ends) in right.iterrows():
+        X, y, warning = read_and_warnings(file, **json.loads(options))
+        assert " ".join(map(str, X.shape)) == shape, file
+        assert pd.factorize(y)[0].tolist() == pd.Series(labels.split()).factorize()[0].tolist()
+        np.testing.assert_allclose(1e6 * X.ravel()[[0, -1]], ends, atol=0.06, err_msg=file)
+        warned |= {file} if warning else set()
+    assert len(right) == 21
+    # Of an unknown board, other channels, time 0, and positions that fit no head.
+    doubted = "headerless-16.csv emotiv-three-markers.edf unknown-cues.gdf bnci.mat fieldtrip.mat"
+    assert warned == set(doubted.split())

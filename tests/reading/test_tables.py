@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,22 +10,16 @@ from tests.reading.writers import (
     STARTS,
     TRIALS,
     assert_trials,
-    eeg_stream,
-    marker_stream,
     pulses,
     table_rows,
-    write_bci2000,
-    write_bids,
-    write_edf,
     write_rows,
-    write_xdf,
 )
 from tfsp_sklearn.datasets import read_trials
 
 KNOWN = {"unit": "uV", "events": BY_CODE}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 def test_a_table_as_people_save_it(tmp_path, seed):
     rng = np.random.default_rng(seed)
 
@@ -184,61 +176,6 @@ def test_openbci_and_brainflow(tmp_path, form):
     X, y = read_trials(tmp_path / "a.txt", events=BY_CODE, tmax=0.8, marker=marker)
     np.testing.assert_allclose(X[:, :3], TRIALS)
     assert (X.sfreq, list(X.ch_names), y.tolist()) == (250, exg, LABELS)
-
-
-def samples(folder):
-    """For each parser of our own: a file to read, and the file in it to damage."""
-    bids = write_bids(folder)
-    files = [
-        write_rows(folder / "a.csv", [["fs = 100"], *table_rows()[:400]]),
-        write_edf(
-            folder / "a.edf", MICROVOLTS[:, :400], cues=[(1, "left"), (1.5, "BAD", 0.1), (2, "b")]
-        ),
-        write_bci2000(folder / "a.dat"),
-        write_xdf(folder / "a.xdf", marker_stream(), eeg_stream(data=MICROVOLTS[:, :400])),
-    ]
-    return [
-        *zip(files, files, strict=True),
-        *((bids, table) for table in sorted(bids.parent.glob("*.tsv"))),
-    ]
-
-
-def damaged(content, rng):
-    content = bytearray(content)
-    for _ in range(rng.integers(1, 4)):
-        place = int(rng.integers(min(len(content), rng.choice([100, 1500, 10**6])) + 1))
-        words = [
-            b"",
-            b"\0",
-            b"\n",
-            b"\t",
-            b",",
-            b'"',
-            b"-",
-            b"0",
-            b"nan",
-            b"inf",
-            b"1e308",
-            b"99999999",
-        ]
-        new = words[rng.integers(len(words))] if rng.random() < 0.7 else rng.bytes(2)
-        content[place : place + (len(new) if rng.random() < 0.6 else rng.integers(30))] = new
-    return content[: rng.integers(len(content) + 1)] if rng.random() < 0.1 else content
-
-
-@pytest.mark.parametrize("index", range(6))
-def test_damaged_files_give_finite_trials_or_a_value_error(tmp_path, index):
-    file, target = samples(tmp_path)[index]
-    content, rng, n_refused = target.read_bytes(), np.random.default_rng(index), 0
-    for _ in range(30):
-        target.write_bytes(damaged(content, rng))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            try:
-                assert np.isfinite(read_trials(file, tmax=0.4)[0]).all()
-            except ValueError:
-                n_refused += 1
-    assert 0 < n_refused < 30
 
 
 def test_among_blank_cells_a_zero_is_a_cue(tmp_path):

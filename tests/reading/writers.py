@@ -1,12 +1,16 @@
 """Small recordings, written from each format's specification."""
 
+import itertools
 import struct
 import warnings
 
 import edfio
+import h5py
 import numpy as np
+import pandas as pd
 
 from tfsp_sklearn.datasets import read_trials
+from tfsp_sklearn.reading.inferences import inferences_of
 
 SFREQ = 100
 NAMES = ["C3", "Cz", "C4"]
@@ -38,6 +42,61 @@ def read_and_warnings(paths, **keywords):
         warnings.simplefilter("always")
         result = read_trials(paths, **keywords)
     return *result, " ".join(str(each.message) for each in caught)
+
+
+def inferred(paths, **keywords):
+    """All that was inferred, as one text."""
+    metadata = read_and_warnings(paths, return_metadata=True, **keywords)[2]
+    return " ".join(map(str, inferences_of(metadata)))
+
+
+def write_table(path, data=MICROVOLTS, names=NAMES, header=True, **columns):
+    table = pd.DataFrame(dict(zip(names, data, strict=True))).assign(**columns)
+    table.to_csv(path, index=False, header=header)
+    return path
+
+
+def with_cells(value):
+    """For savemat, which makes a cell of an array of objects, and not of a list."""
+    if isinstance(value, dict):
+        return {name: with_cells(field) for name, field in value.items()}
+    if not isinstance(value, list):
+        return value
+    cell = np.empty(len(value), dtype=object)
+    for index, item in enumerate(value):
+        cell[index] = with_cells(item)
+    return cell
+
+
+def save_mat_73(path, variables):
+    """As MATLAB does: a dict is a struct, a list a cell, and all axes are reversed."""
+
+    count = itertools.count()
+
+    def store(group, name, value):
+        if isinstance(value, dict):
+            stored, kind = group.create_group(name), "struct"
+            for key, field in value.items():
+                store(stored, key, field)
+        elif isinstance(value, list):
+            cells = group.file.require_group("#refs#")
+            references = [store(cells, str(next(count)), item).ref for item in value]
+            stored = group.create_dataset(name, data=np.c_[references], dtype=h5py.ref_dtype)
+            kind = "cell"
+        else:
+            kind = "char" if isinstance(value, str) else "double"
+            value = np.array([*map(ord, value)], "u2") if kind == "char" else value
+            stored = group.create_dataset(name, data=np.atleast_2d(value).T)
+            if not np.size(value):
+                stored.attrs["MATLAB_empty"] = 1
+        stored.attrs["MATLAB_class"] = np.bytes_(kind)
+        return stored
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            store(file, name, value)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 def write_edf(path, data=MICROVOLTS, names=NAMES, cues=CUES, unit="uV", others=(), sfreq=SFREQ):
@@ -80,6 +139,9 @@ def write_gdf(path, events, unit=b"uV", others=()):
         channels += np.repeat([-32768, 32767], n).astype(dtype).tobytes()
     channels += b" " * 80 * n + np.array([*counts, *[3] * n], "<i4").tobytes() + bytes(32 * n)
     records = np.hstack([np.reshape(row, (20, -1)) for row in rows]).astype("<i2").tobytes()
+    if events is None:  # the table is optional
+        path.write_bytes(main + channels + records)
+        return path
     samples, codes, lengths = np.array(events).T
     table = b"\x03" + max(counts).to_bytes(3, "little") + struct.pack("<I", len(events))
     for values, dtype in (

@@ -21,7 +21,7 @@ from tfsp_sklearn.reading.guesses.names import (
     is_variable,
     rank_among,
 )
-from tfsp_sklearn.reading.recording import UNLABELLED, Marks, Recording
+from tfsp_sklearn.reading.recording import UNLABELLED, Recording
 from tfsp_sklearn.reading.text import as_numbers, read_small_table
 
 
@@ -77,6 +77,7 @@ def relabel(
     cues = replace(cues, labels=np.array(names))
     new = {old: to for each, to in chosen.items() for old in matching(each, [*codes, *names])}
     if new:
+        new = {UNLABELLED: UNLABELLED} | new
         renamed = [
             new.get(name, new.get(code, "")) for code, name in zip(codes, names, strict=True)
         ]
@@ -84,11 +85,10 @@ def relabel(
     return cues, [*codes, *names] if new else []
 
 
-def without_unlabelled(recording: Recording, cues: Cues, sources: list[Marks]) -> Cues:
-    """The cues that have a class. A warning counts the others, which ``sources`` may show too."""
+def without_unlabelled(recording: Recording, cues: Cues, n_passed_over: int = 0) -> Cues:
+    """The cues that have a class. A warning counts the others, also those never chosen."""
     labelled = cues.only(cues.labels != UNLABELLED)
-    own = sources[0].names.count(UNLABELLED) if sources else 0
-    if count := max(len(cues.labels) - len(labelled.labels), own):
+    if count := max(len(cues.labels) - len(labelled.labels), n_passed_over):
         if not len(labelled.labels):
             raise ReadError(
                 f"{recording.path} has no labels for its {count} trials. "

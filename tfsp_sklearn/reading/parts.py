@@ -86,8 +86,12 @@ def _labelled_cues(
     names, wanted = {name for marks in sources for name in marks.names}, request.events or {}
     if request.labels is None:
         cues = choose_cues(recording, sources, None if names == {UNLABELLED} else request.events)
-        is_wanted = UNLABELLED in wanted or not for_training
-        return cues if is_wanted else without_unlabelled(recording, cues, sources), []
+        if UNLABELLED in wanted or not for_training:
+            return cues, []
+        used = [marks for marks in sources if any(matching(name, marks.names) for name in wanted)]
+        return without_unlabelled(
+            recording, cues, used[0].names.count(UNLABELLED) if used else 0
+        ), []
     events = {name: label for name, label in wanted.items() if matching(name, names)}
     if not events and (codes := sorted(GDF_CUES & names)):
         recording.inferences.add("cues", f"the events {', '.join(codes)}", "which are GDF's cues")
@@ -97,7 +101,7 @@ def _labelled_cues(
         return cues, []
     chosen = {name: label for name, label in wanted.items() if name not in events}
     cues, labels = relabel(recording, cues, request.labels, chosen)
-    return without_unlabelled(recording, cues, []), labels
+    return without_unlabelled(recording, cues), labels
 
 
 def _origins_in_name(path: Path) -> dict[str, str]:

@@ -27,6 +27,7 @@ _GROUPED = re.compile(
 )
 _PLAIN = r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?"
 _NUMBER = re.compile(f"{_GROUPED.pattern}|{_PLAIN}", re.ASCII)
+_SCIENTIFIC = re.compile(r"-?\d\.\d+e[-+]\d\d", re.ASCII)  # as numpy.savetxt writes a code
 _MISSING = re.compile(r"|-?nan|#?n/a|<?na>?|null", re.IGNORECASE)
 _BYTES_PER_CELL = 20  # pandas holds a column twice while it joins its pieces
 
@@ -62,6 +63,8 @@ def cell_text(cell: Any) -> str:
     """A cell as a name: trimmed, blank if missing, and ``1`` for ``1.0``."""
     text = unicodedata.normalize("NFC", decode(cell) if isinstance(cell, bytes) else str(cell))
     text = text.strip()
+    if _SCIENTIFIC.fullmatch(text):
+        text = f"{float(text)}"
     return "" if _MISSING.fullmatch(text) else re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 
@@ -234,7 +237,9 @@ def _numbers_per_row(lines: list[str], delimiter: str) -> float:
     """How well ``delimiter`` fits: the cells that are numbers, less those that it left joined."""
     cells = [cell for line in lines[-10:] for cell in _split(line, delimiter)]
     joined = sum(bool(re.search(r"\d[\t;|]|^[-\d.,]+ +[-\d.,]+$", cell)) for cell in cells)
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) - 2 * joined
+    n_numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    n_words = len(cells) - n_numbers if delimiter == " " else 0  # it may have split "0 days 10:00"
+    return n_numbers - 2 * joined - n_words / 2
 
 
 def _first_row_of_numbers(rows: list[list[str]]) -> int | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tfsp_sklearn.reading.formats.variables import texts
+from tfsp_sklearn.reading.formats.variables import numbers, texts
 from tfsp_sklearn.reading.guesses.axes import as_classes
 from tfsp_sklearn.reading.guesses.boards import bnci_data_set
 from tfsp_sklearn.reading.recording import (
@@ -60,7 +60,11 @@ def read_bnci(path: Path, content: dict[str, Any], request: Request) -> Recordin
             [v if len(v) else np.full(n, missing) for v, n in zip(values, sizes, strict=True)]
         )
 
-    onsets = of_trials("trial", 0) + np.repeat(edges[:-1], [np.size(r["trial"]) for r in runs]) - 1
+    onsets = (
+        numbers(of_trials("trial", 0), "trial")
+        + np.repeat(edges[:-1], [np.size(r["trial"]) for r in runs])
+        - 1
+    )
     _add_trials(recording, "y", onsets, of_trials("y", np.nan), classes, of_trials("artifacts", 0))
     _say_trials_start_early(recording, "BNCI's files mark", cue, request)
     recording.gaps = edges[1:-1].tolist()
@@ -82,7 +86,7 @@ def read_berlin(path: Path, content: dict[str, Any], request: Request) -> Record
         return None
     if not isinstance(samples, np.ndarray) or samples.ndim != 2:
         return None
-    sfreq = float(about["fs"])
+    sfreq = numbers(about["fs"], "fs").item()
     recording = _continuous(path, samples, sfreq, texts(about.get("clab")), request)
     if not request.unit and (samples[:1000] == samples[:1000].round()).all():
         counts = recording.open
@@ -92,9 +96,9 @@ def read_berlin(path: Path, content: dict[str, Any], request: Request) -> Record
     for channel in recording.channels:  # FAF5 and CFC3 are electrodes, under older names
         channel.kind = channel.kind or EEG
     if "pos" in marks:
-        onsets = (np.ravel(marks["pos"]) - 1.0) * sfreq / float(marks.get("fs", sfreq))
+        onsets = (numbers(marks["pos"], "pos") - 1) * (sfreq / float(marks.get("fs", sfreq)))
     else:  # the later toolbox has milliseconds, and its first sample is one period after 0
-        onsets = np.ravel(marks.get("time", ())) * sfreq / 1000 - 1
+        onsets = numbers(marks.get("time", ()), "time") * sfreq / 1000 - 1
     codes = as_classes(np.asarray(marks.get("y", np.full(len(onsets), np.nan))), first=1)
     classes = texts(marks.get("className", about.get("classes")))
     _add_trials(recording, "y", onsets, np.ravel(codes), classes)
@@ -110,9 +114,11 @@ def read_biosig(path: Path, content: dict[str, Any], request: Request) -> Record
     sfreq, events = float(header["SampleRate"]), header.get("EVENT")
     recording = _continuous(path, np.asarray(samples), sfreq, texts(header.get("Label")), request)
     if isinstance(events, dict) and {"POS", "TYP"} <= events.keys():
-        onsets = np.ravel(events["POS"]) - 1.0
-        recording.marks.append(Marks("EVENT", texts(events["TYP"]), onsets, rank=2))
-    if np.size(onsets := np.ravel(header.get("TRIG", ())) - 1.0):
+        onsets, names = numbers(events["POS"], "POS") - 1, texts(events["TYP"])
+        if len(onsets) != len(names):
+            raise ValueError(f"it has {len(onsets)} events in POS, and {len(names)} in TYP")
+        recording.marks.append(Marks("EVENT", names, onsets, rank=2))
+    if len(onsets := numbers(header.get("TRIG", ()), "TRIG") - 1):
         codes = np.ravel(header.get("Classlabel", np.full(len(onsets), np.nan)))
         _add_trials(recording, "Classlabel", onsets, codes, [], header.get("ArtifactSelection"))
         if not request.events or set(request.events) & set(texts(codes)):
@@ -145,14 +151,12 @@ def _add_trials(
     """Mark the trials by their classes' names, and again by their codes. NaN withholds a class."""
     if len(codes) != len(onsets):
         raise ValueError(f"it has {len(onsets)} trials, and {len(codes)} labels in {source}")
-    numbers = texts(codes)
-    used = set(numbers) - {""}
+    coded = [code or UNLABELLED for code in texts(codes)]
+    used = set(coded) - {UNLABELLED}
     order = ["-1", "1"] if "-1" in used else texts(np.arange(len(classes)) + ("0" not in used))
     if len(order) == len(classes) and used <= set(order):
         recording.classes = dict(zip(order, classes, strict=True))
-    coded = [number or UNLABELLED for number in numbers]
-    named = [recording.classes.get(number, number) for number in coded]
-    onsets = onsets.astype(float)
+    named = [recording.classes.get(code, code) for code in coded]
     recording.marks += [Marks("classes", named, onsets)] if recording.classes else []
     recording.marks.append(Marks(source, coded, onsets, rank=1))
     if np.size(artefacts) == len(onsets):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tfsp_sklearn.reading.files import ReadError, quoted
-from tfsp_sklearn.reading.formats.variables import texts
+from tfsp_sklearn.reading.formats.variables import numbers, texts
 from tfsp_sklearn.reading.guesses.clock import checked_rate
 from tfsp_sklearn.reading.guesses.frame import in_head_frame
 from tfsp_sklearn.reading.inferences import Inferences
@@ -37,10 +37,11 @@ def read_fieldtrip(path: Path, content: dict[str, Any], request: Request) -> Rec
         trials = [trials]
     trials = [np.atleast_2d(trial) for trial in trials]
     times = data["time"] if np.ndim(data["time"][0]) else [data["time"]] * len(trials)
+    times = [numbers(each, "time") for each in times]
     if [trial.shape for trial in trials] != [(len(names), len(each)) for each in times]:
         raise ValueError("its trials do not have a row for each label and a column for each time")
     inferences, edges = Inferences(), np.cumsum([0, *map(len, times)])
-    stated = float(np.ravel(data["fsample"])[0]) if np.size(data.get("fsample", ())) else None
+    stated = next(iter(numbers(data.get("fsample", ()), "fsample").tolist()), None)
     sfreq = checked_rate((len(times[0]) - 1) / np.ptp(times[0]), stated, request.sfreq, inferences)
     channels, samples = _channels(names, data.get("hdr")), in_memory(np.hstack(trials))
     recording = Recording(path, channels, sfreq, edges[-1], samples, inferences=inferences)
@@ -52,7 +53,9 @@ def read_fieldtrip(path: Path, content: dict[str, Any], request: Request) -> Rec
     recording = as_epochs(recording, edges, firsts)
     recording.marks = _labels(data.get("trialinfo"), len(trials))
     if np.shape(data.get("sampleinfo", ())) == (len(trials), 2) and recording.epochs:
-        recording.epochs.onsets = (data["sampleinfo"][:, 0] - 1.0 - firsts) / sfreq
+        recording.epochs.onsets = (
+            numbers(data["sampleinfo"][:, 0], "sampleinfo") - 1 - firsts
+        ) / sfreq
     return recording
 
 

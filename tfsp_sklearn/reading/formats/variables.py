@@ -101,6 +101,14 @@ def texts(value: Any) -> list[str]:
     return [] if value is None else [cell_text(each) for each in np.ravel(value)]
 
 
+def numbers(value: Any, name: str) -> np.ndarray:
+    """A field that must hold times, samples or a rate, as a vector."""
+    vector = np.ravel(value)
+    if vector.dtype.kind not in "fiu" or not (np.abs(vector) < 1e12).all():
+        raise ValueError(f"its field {name!r} is not all numbers")
+    return vector.astype(float)
+
+
 def single(variables: Variables, pattern: str, kinds: str = "fiu") -> Any:
     """The one value that the variables of these names have, if there is one."""
     found = {
