@@ -9,14 +9,22 @@ import sys
 import joblib
 import numpy as np
 import pytest
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import GridSearchCV
 
 import tfsp_sklearn
-from tests.saved.write import FOLDER, fitted_decoders
+from tests.saved.write import FOLDER, fitted_decoders, recording
 from tests.support import assert_same_scores
-from tfsp_sklearn import LeaveFourOut, StreamDecoder, make_decoder, mutual_information_scorer
+from tfsp_sklearn import (
+    LeaveFourOut,
+    StreamDecoder,
+    adapt,
+    make_decoder,
+    mutual_information_scorer,
+    partial_fit,
+)
 from tfsp_sklearn.core import saving
+from tfsp_sklearn.core.pipelines import can_adapt, can_partial_fit
 from tfsp_sklearn.datasets import make_motor_imagery
 
 SCORE_AGAIN = """
@@ -51,7 +59,9 @@ def test_files_name_only_public_paths(saved):
         arg for _, arg, _ in pickletools.genops(pickle.dumps((saved, search))) if type(arg) is str
     }
     ours = {text for text in texts if text.startswith("tfsp_sklearn")}
-    assert {"tfsp_sklearn:TFSPFusionClassifier", "tfsp_sklearn:LeaveFourOut"} <= ours
+    public = (getattr(tfsp_sklearn, name) for name in tfsp_sklearn.__all__)
+    estimators = [cls for cls in public if isinstance(cls, type) and issubclass(cls, BaseEstimator)]
+    assert {f"tfsp_sklearn:{cls.__name__}" for cls in (*estimators, LeaveFourOut)} <= ours
     assert ours <= {"tfsp_sklearn", *(f"tfsp_sklearn:{name}" for name in tfsp_sklearn.__all__)}
 
 
@@ -81,6 +91,26 @@ def test_files_of_every_format_open_whole(version):
             stream = StreamDecoder(decoder)
             stream.start_trial()
             assert len(stream.push(old["trials"][0])[1])
+    if version >= 3:
+        switch, detections = old["self-paced"]
+        assert detections["onset"]
+        assert switch.detect(recording()).to_dict("list") == detections
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("version", range(1, saving.FORMAT_VERSION + 1))
+def test_decoders_of_every_format_adapt_and_go_on_learning(version):
+    old = joblib.load(FOLDER / f"format-{version}.joblib")
+    names = old["trials"].ch_names
+    new_day, _ = make_motor_imagery(12, ch_names=names, duration=0.7, cue=0, random_state=5)
+    for key, decoder in old["decoders"].items():
+        labels, before = np.resize(decoder.classes_, 12), old["scores"][key]
+        for can, update in ((can_partial_fit, partial_fit), (can_adapt, adapt)):
+            if can(decoder):
+                after = update(decoder, new_day, labels).decision_function(old["trials"])
+                assert np.isfinite(after).all()
+                assert not np.allclose(after, before), key
+                before = after
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
