@@ -93,7 +93,7 @@ def spoil(X: LabelledArray, fault: Fault, seed: int) -> LabelledArray:
 
 
 def accuracies(
-    X: LabelledArray, y: np.ndarray, tests: dict[str, LabelledArray], causal: bool
+    X: LabelledArray, y: np.ndarray, tests: dict[str, LabelledArray], names: list[str], causal: bool
 ) -> Iterable[tuple[str, str, str, float]]:
     """Fit on ``X``; give the case, decoder, arm and accuracy for each fold of ``tests``."""
     for train, test in FOLDS.split(X, y):
@@ -102,7 +102,7 @@ def accuracies(
         arms = {"plain": X[train], "repair": repair.fit_transform(X[train])}
         decoders = {
             (name, arm): make_decoder(name, causal=causal).fit(trials, y[train])
-            for name in DECODERS[: 1 if causal else None]
+            for name in names
             for arm, trials in arms.items()
         }
         for case, trials in tests.items():
@@ -112,15 +112,15 @@ def accuracies(
                     yield case, name, arm, decoder.score(arms[arm], y[test])
 
 
-def injected(subjects: list[int], causal: bool, everywhere: bool = False) -> None:
+def injected(subjects: list[int], names: list[str], causal: bool, everywhere: bool = False) -> None:
     rows = []
     for seed, (X, y) in zip(subjects, motor_strip(subjects), strict=True):
         faults = AT_C3 | EVERYWHERE if everywhere else AT_C3
         tests = {"clean": X} | {case: spoil(X, fault, seed) for case, fault in faults.items()}
-        rows += accuracies(X, y, tests, causal)
+        rows += accuracies(X, y, tests, names, causal)
         for case, fault in BURSTS.items():
             spoiled = spoil(X, fault, seed)
-            rows += accuracies(spoiled, y, {case: spoiled}, causal)
+            rows += accuracies(spoiled, y, {case: spoiled}, names, causal)
     table = pd.DataFrame(rows, columns=["case", "decoder", "arm", "accuracy"]).pivot_table(
         "accuracy", "case", ["decoder", "arm"], sort=False
     )
@@ -134,11 +134,11 @@ def injected(subjects: list[int], causal: bool, everywhere: bool = False) -> Non
         )
 
 
-def real_artefacts() -> None:
+def real_artefacts(names: list[str]) -> None:
     rows = []
     for X, y, runs in ds003810():
         for train, test in LeaveOneGroupOut().split(X, y, runs):
-            for name in DECODERS:
+            for name in names:
                 for arm in ("plain", "repair"):
                     decoder = make_decoder(name, repair=arm == "repair").fit(X[train], y[train])
                     scores = decoder.decision_function(X[test])
@@ -185,14 +185,15 @@ def main() -> None:
         "--subjects", nargs="+", type=int, choices=DEVELOPMENT_SUBJECTS, default=BEST_SUBJECTS
     )
     parser.add_argument("--everywhere", action="store_true", help="let each electrode fail in turn")
+    parser.add_argument("--decoders", nargs="+", default=DECODERS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", SignalWarning)
     if "injected" in options.parts:
-        injected(options.subjects, causal=False, everywhere=options.everywhere)
+        injected(options.subjects, options.decoders, causal=False, everywhere=options.everywhere)
     if "causal" in options.parts:
-        injected(options.subjects, causal=True)
+        injected(options.subjects, options.decoders, causal=True)
     if "real" in options.parts:
-        real_artefacts()
+        real_artefacts(options.decoders)
     if "warnings" in options.parts:
         false_alarms(options.subjects)
 

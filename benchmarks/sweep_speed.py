@@ -19,13 +19,15 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from tfsp_sklearn import LabelledArray, SignalWarning, list_decoders, make_decoder
+from tfsp_sklearn import LabelledArray, SignalWarning, make_decoder
 from tfsp_sklearn.datasets import make_motor_imagery
 
 CAP = mne.channels.make_standard_montage("biosemi64").ch_names
 GRID = {"timefreq__q": [3.0, 4.0, 5.0], "classifier__reward": [0.05, 0.1]}
+#: One for each kind of computation; ``fusion_speed.py`` times the others.
+DECODERS = ("tfsp", "tfsp-arbitrated", "vote-bpf", "doi-hht", "fisher-joint", "csp-lda", "ts-lr")
 #: Trials, hertz and seconds: a PhysioNet subject, and a session of a usual study.
-SIZES = ((45, 160.0, 3.0), (144, 250.0, 4.0))
+SIZES = ((45, 160.0, 3.0), (100, 250.0, 4.0))
 
 
 class Laplacian(TransformerMixin, BaseEstimator):
@@ -138,10 +140,10 @@ def main() -> None:
     n_threads = max(pool["num_threads"] for pool in threadpool_info())
     print(f"{machine()}, {n_threads} BLAS threads")
     sets = {"x".join(map(str, X.shape)): (X, y) for X, y in (simulated(*size) for size in SIZES)}
-    table = {shape: sweep(X, y, 3 if len(y) < 100 else 2) for shape, (X, y) in sets.items()}
+    table = {shape: sweep(X, y, 2 if len(y) < 100 else 1) for shape, (X, y) in sets.items()}
     show("Six settings by five folds, and the refit", pd.DataFrame(table).T)
     X, y = next(iter(sets.values()))
-    table = {name: threads(name, X, y) for name in list_decoders()}
+    table = {name: threads(name, X, y) for name in DECODERS}
     show(f"Fit and predict on {X.shape}, by BLAS threads", pd.DataFrame(table).T)
 
 
