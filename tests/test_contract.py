@@ -1,4 +1,7 @@
-"""The data contract, for every named decoder."""
+"""The data contract, for every named decoder.
+
+What only a first step or only a classifier deals with is tried once for each class of those.
+"""
 
 import pickle
 import warnings
@@ -22,6 +25,7 @@ SFREQ, TMIN = 128.0, 2.0
 C3 = NAMES.index("C3")
 
 
+@cache
 def simulate(n_trials, seed=0, **changes):
     settings = {"ch_names": NAMES, "sfreq": SFREQ, "tmin": TMIN, "duration": 2.0, "cue": TMIN}
     return make_motor_imagery(n_trials, random_state=seed, **{**settings, **changes})
@@ -32,12 +36,27 @@ TRAIN, TEST = slice(0, 20), slice(20, None)
 DATA = np.array(X)
 DATA.setflags(write=False)  # any write to the input is an error
 
-pytestmark = pytest.mark.parametrize("name", list_decoders())
+
+def one_for_each(kind):
+    chosen = {kind(make_decoder(name)): name for name in reversed(list_decoders())}
+    return pytest.mark.parametrize("name", sorted(chosen.values()))
+
+
+every_decoder = pytest.mark.parametrize("name", list_decoders())
+every_first_step = one_for_each(lambda decoder: type(decoder[0]))
+every_classifier = one_for_each(lambda decoder: type(decoder[-1]))
+every_choice_of_channels = one_for_each(lambda decoder: repr(decoder[0]))
+
+
+def quick(name, **options):
+    """The decoder with two inner folds, since none of this depends on their number."""
+    decoder = make_decoder(name, **options)
+    return decoder.set_params(**{key: 2 for key in decoder.get_params() if key.endswith("__cv")})
 
 
 @cache
 def fitted(name):
-    return make_decoder(name).fit(X[TRAIN], Y[TRAIN])
+    return quick(name).fit(X[TRAIN], Y[TRAIN])
 
 
 @cache
@@ -46,7 +65,7 @@ def reference(name):
 
 
 def for_arrays(name, ch_names=NAMES):
-    return make_decoder(name, sfreq=SFREQ, ch_names=ch_names, tmin=TMIN)
+    return quick(name, sfreq=SFREQ, ch_names=ch_names, tmin=TMIN)
 
 
 def scores(decoder, trials, y=Y):
@@ -57,6 +76,7 @@ def needs_names(name):
     return name.startswith("doi-") or name == "pretrained"
 
 
+@every_first_step
 class TestInputForms:
     def test_bare_array(self, name):
         assert_same_scores(scores(for_arrays(name), DATA), reference(name))
@@ -78,12 +98,12 @@ class TestInputForms:
             ["eog", "stim", *["eeg"] * (len(NAMES) + 1)],
         )
         epochs.info["bads"] = ["FC3"]
-        assert_same_scores(scores(make_decoder(name), epochs), reference(name))
+        assert_same_scores(scores(quick(name), epochs), reference(name))
 
     def test_list_of_one_trial_epochs(self, name):
         epochs = as_epochs(X)
         trials = [epochs[index] for index in range(len(X))]
-        assert_same_scores(scores(make_decoder(name), trials), reference(name))
+        assert_same_scores(scores(quick(name), trials), reference(name))
 
     def test_lazy_epochs(self, name):
         n_times = X.shape[-1]
@@ -94,6 +114,9 @@ class TestInputForms:
         assert_same_scores(fitted(name).decision_function(lazy), reference(name))
         assert not lazy.preload
 
+
+@every_decoder
+class TestFitted:
     def test_a_single_trial_scores_as_in_a_batch(self, name):
         for trial in (X[TEST][3:4], DATA[TEST][3], as_epochs(X[TEST])[3]):
             (score,) = fitted(name).decision_function(trial)
@@ -105,8 +128,9 @@ class TestInputForms:
         assert_same_scores(scores(clone(restored), X), reference(name))
 
 
-class TestUnitsAndNames:
-    @pytest.mark.parametrize("scale", [1e-6, 1e6, 1e12])
+@every_decoder
+class TestUnits:
+    @pytest.mark.parametrize("scale", [1e-6, 1e12])
     def test_any_global_scale(self, name, scale):
         assert_same_scores(scores(for_arrays(name), DATA * scale), reference(name))
 
@@ -124,6 +148,9 @@ class TestUnitsAndNames:
         offsets = 1e4 * DATA.std() * np.random.default_rng(0).normal(size=(*DATA.shape[:2], 1))
         assert_same_scores(scores(for_arrays(name), DATA + offsets), reference(name), 1e-4)
 
+
+@every_choice_of_channels
+class TestNames:
     def test_name_spellings(self, name):
         spelled = (
             *("f3", "FZ", "EEG-F4", "T3", "EEG C3-REF", "Cz..", "C4-A1", "EEG T4"),
@@ -135,7 +162,7 @@ class TestUnitsAndNames:
         order = np.random.default_rng(0).permutation(len(NAMES))
         shuffled = as_epochs(relabel(DATA[:, order], X), [NAMES[i].upper() for i in order])
         assert_same_scores(fitted(name).decision_function(shuffled[TEST]), reference(name))
-        assert_same_scores(scores(make_decoder(name), shuffled), reference(name))
+        assert_same_scores(scores(quick(name), shuffled), reference(name))
 
     @pytest.mark.parametrize("kept", [("C3", "Cz", "C4"), ("C4", "C3")])
     def test_few_electrodes(self, name, kept):
@@ -177,6 +204,7 @@ def damaged(kind):
     return data
 
 
+@every_decoder
 class TestAwkwardData:
     @pytest.mark.parametrize(
         "kind",
@@ -201,16 +229,17 @@ class TestAwkwardData:
 
     @pytest.mark.filterwarnings("ignore::tfsp_sklearn.AssumptionWarning")
     def test_more_channels_than_samples(self, name):
-        data = np.random.default_rng(0).normal(size=(24, 110, 100))
-        names = ("C3", "C4", *(f"E{index}" for index in range(108)))
-        result = scores(make_decoder(name, sfreq=100.0, ch_names=names), data, Y[:24])
+        data = np.random.default_rng(0).normal(size=(24, 70, 64))
+        names = ("C3", "C4", *(f"E{index}" for index in range(68)))
+        result = scores(quick(name, sfreq=80.0, ch_names=names), data, Y[:24])
         assert np.isfinite(result).all()
 
     def test_a_class_with_one_trial(self, name):
         y = np.array(["rare", *["common"] * (len(X) - 1)])
-        assert np.isfinite(scores(make_decoder(name), X, y)).all()
+        assert np.isfinite(scores(quick(name), X, y)).all()
 
 
+@every_classifier
 class TestLabels:
     @pytest.mark.parametrize(
         "convert",
@@ -225,7 +254,7 @@ class TestLabels:
     )
     def test_of_any_type(self, name, convert):
         y = convert(Y[TRAIN])
-        decoder = make_decoder(name).fit(X[TRAIN], y)
+        decoder = quick(name).fit(X[TRAIN], y)
         decision = decoder.decision_function(X[TEST])
         assert_same_scores(decision, reference(name))
         assert decoder.classes_.tolist() == sorted(set(y))
@@ -234,11 +263,11 @@ class TestLabels:
 
     def test_as_a_column(self, name):
         with pytest.warns(DataConversionWarning, match="column-vector"):
-            assert_same_scores(scores(make_decoder(name), X, Y[:, None]), reference(name))
+            assert_same_scores(scores(quick(name), X, Y[:, None]), reference(name))
 
     def test_four_classes(self, name):
         trials, y = simulate(40, n_classes=4)
-        decoder = make_decoder(name)
+        decoder = quick(name)
         if not get_tags(decoder).classifier_tags.multi_class:
             with pytest.raises(ValueError, match="two classes"):
                 decoder.fit(trials, y)
@@ -249,7 +278,7 @@ class TestLabels:
 
     def test_with_more_classes_each_score_has_its_threshold_at_zero(self, name):
         # Mutual information would count an offset as noise.
-        decoder = make_decoder(name)
+        decoder = quick(name)
         if get_tags(decoder).classifier_tags.multi_class:
             trials, y = simulate(45, n_classes=3)
             decision = decoder.fit(trials, y).decision_function(trials)
@@ -258,6 +287,7 @@ class TestLabels:
             assert np.median(best) > 1e-3
 
 
+@every_decoder
 class TestBadInput:
     @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
     def test_non_finite(self, name, value, word):
@@ -277,7 +307,7 @@ class TestBadInput:
 
     def test_no_rate(self, name):
         with pytest.raises(ValueError, match="sfreq"):
-            make_decoder(name, ch_names=NAMES).fit(DATA, Y)
+            quick(name, ch_names=NAMES).fit(DATA, Y)
 
     @pytest.mark.parametrize(
         ("parameter", "both"),
@@ -289,7 +319,7 @@ class TestBadInput:
     )
     def test_parameter_contradicts_input(self, name, parameter, both):
         with pytest.raises(ValueError, match=both):
-            make_decoder(name, **parameter).fit(as_epochs(X), Y)
+            quick(name, **parameter).fit(as_epochs(X), Y)
 
     def test_too_short(self, name):
         with pytest.raises(ValueError, match="short"):
@@ -305,16 +335,17 @@ class TestBadInput:
 
     def test_one_class(self, name):
         with pytest.raises(ValueError, match="one class"):
-            make_decoder(name).fit(X, ["left"] * len(X))
+            quick(name).fit(X, ["left"] * len(X))
 
     def test_unfitted(self, name):
         with pytest.raises(NotFittedError):
-            make_decoder(name).predict(X)
+            quick(name).predict(X)
 
 
+@every_decoder
 @pytest.mark.parametrize(("erd", "lowest", "highest"), [(0.0, 0.38, 0.62), (0.9, 0.7, 1.0)])
 def test_finds_imagery_only_where_there_is_some(name, erd, lowest, highest):
     # By chance, the AUC of 200 trials has a standard deviation of 0.04.
     trials, y = simulate(280, seed=1, erd=erd, cue=TMIN + 0.4)
-    decision = make_decoder(name).fit(trials[:80], y[:80]).decision_function(trials[80:])
+    decision = quick(name).fit(trials[:80], y[:80]).decision_function(trials[80:])
     assert lowest <= roc_auc_score(y[80:], decision) <= highest

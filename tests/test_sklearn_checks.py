@@ -26,7 +26,7 @@ ESTIMATORS = [
     tfsp.HHTSpectrum(**FAST_WAVE),
     tfsp.ERDS(unit="dB", contrast=True, standardize=True),
     tfsp.ERDS(causal=True),
-    tfsp.DegreeOfImagery(band=None, channels=(0, 1), sfreq=10.0),
+    tfsp.DegreeOfImagery(band=None, channels=(0, 1), cv=2, sfreq=10.0),
     tfsp.LPCFeatures(order=1),
     tfsp.BandPowerFeatures(log=True, sfreq=8.0),
     tfsp.WaveletFeatures(level=1),
@@ -36,9 +36,8 @@ ESTIMATORS = [
     tfsp.TFSPVotingClassifier(),
     tfsp.TFSPVotingClassifier("accuracy", estimator=RidgeClassifier()),
     tfsp.BandIntegralClassifier(),
-    tfsp.ArbitratedClassifier(),
-    tfsp.DOIClassifier(cv=2),
-    tfsp.DOIClassifier("rbf", cv=2),
+    tfsp.ArbitratedClassifier(cv=2),
+    tfsp.DOIClassifier(cv=2),  # the RBF kernel differs by one formula, tested with the step
     tfsp.DOIClassifier("sign"),
     tfsp.TFSPFusionClassifier((1.0, 4.0), sfreq=10.0),
     tfsp.TFSPTransferClassifier((1.0, 4.0), sfreq=10.0),
@@ -48,6 +47,7 @@ ESTIMATORS = [
     tfsp.TangentSpaceClassifier(),
     tfsp.ArtefactRepair(sfreq=4.0),
     tfsp.ArtefactRepair(causal=True, sfreq=4.0),
+    tfsp.Decoder([("crop", tfsp.Crop()), ("classifier", tfsp.FisherProjector())], sfreq=10.0),
     tfsp.EarlyDecision(tfsp.TFSPTemplateClassifier(sfreq=10.0), cv=2),
     tfsp.WindowedClassifier(tfsp.TFSPTemplateClassifier(), sfreq=10.0),
 ]
@@ -56,6 +56,9 @@ ESTIMATORS = [
 def expected_failures(estimator):
     if isinstance(estimator, tfsp.Crop):
         return {"check_fit2d_1feature": "The error gives the trial's length in seconds."}
+    if isinstance(estimator, tfsp.Decoder):
+        checks = "check_dont_overwrite_parameters", "check_estimators_overwrite_params"
+        return dict.fromkeys(checks, "As in any Pipeline, fit changes steps.")
     return {}
 
 

@@ -82,6 +82,11 @@ class TestWhatItKnows:
         assert (decoder[1:].sfreq, decoder[2:].sfreq, decoder[-1:].sfreq) == (128, None, None)
         assert type(pickle.loads(pickle.dumps(decoder[:2]))) is Decoder
 
+    def test_a_new_persons_bare_trials_are_labelled_like_the_others(self):
+        decoder = Decoder([("align", Aligner()), *make_decoder("tfsp").steps], **STATED)
+        decoder.fit(DATA, Y, align__X_target_unlabeled=np.array(NEW))
+        assert_allclose(decoder[0].whitening_, Aligner().fit(NEW).whitening_)
+
     def test_bare_arrays_are_told_the_cures(self):
         with pytest.raises(ValueError, match=r"sfreq.*labelled_paradigm.*return_epochs=True"):
             make_decoder("tfsp").fit(DATA, Y)
@@ -156,6 +161,13 @@ class TestPartialFit:
         for trial in range(24):
             assert decoder.partial_fit(*as_trial(trial), classes=["left", "right"]) is decoder
         assert_allclose(decoder[-1].templates_, expected)
+
+    @pytest.mark.parametrize("name", ["fusion", "transfer", "pretrained"])
+    def test_from_nothing_behind_a_repair(self, name):
+        decoder = make_decoder(name, repair=True)
+        for trial in range(24):
+            decoder.partial_fit(X[[trial]], Y[[trial]], classes=["left", "right"])
+        assert decoder.score(X[24:], NEW_Y) > 0.8
 
     def test_reaches_the_repair_and_the_aligner(self):
         decoder = make_pipeline(ArtefactRepair(), Aligner(), make_decoder("tfsp"))

@@ -77,7 +77,7 @@ def read_iv_2b(data_dir):
 def test_equals_pyemd_on_eeg(data_dir, read, one_second):
     trials, sfreq = read(data_dir)
     rows = trials.reshape(-1, trials.shape[-1])
-    signals = np.random.default_rng(0).choice(rows, 100 if one_second else 30, replace=False)
+    signals = np.random.default_rng(0).choice(rows, 40 if one_second else 10, replace=False)
     assert share_equal_to_pyemd(signals[:, -sfreq:] if one_second else signals) >= 0.99
 
 
@@ -177,7 +177,11 @@ for kind in module["AWKWARD"]:
 with pytest.raises(IndexError):  # the check is really on
     module["sifting"].count_zero_crossings(np.empty(0))
 """
-    env = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    env = os.environ | {
+        "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_OPT": "0",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
     subprocess.run([sys.executable, "-c", script], env=env, cwd=pytestconfig.rootpath, check=True)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from tfsp_sklearn import ERDS, Coords, LabelledArray
 from tfsp_sklearn.core.electrodes import template_montage
-from tfsp_sklearn.core.exceptions import AssumptionWarning
+from tfsp_sklearn.core.exceptions import AssumptionWarning, SignalWarning
 from tfsp_sklearn.core.streaming import open_stream
 
 NAMES = ("C3", "C1", "Cz", "C4")
@@ -76,7 +76,7 @@ def test_only_the_training_mean_minds_another_unit():
     X = maps()
     louder = LabelledArray(1e6 * np.asarray(X), X.coords)
     np.testing.assert_allclose(ERDS().fit(X).transform(louder), ERDS().fit_transform(X), atol=1e-9)
-    with pytest.warns(AssumptionWarning, match="unit"):
+    with pytest.warns(SignalWarning, match="unit"):
         ERDS(None).fit(X).transform(louder)
 
 

@@ -1,7 +1,9 @@
 """What holds for every plot."""
 
+import re
 import subprocess
 import sys
+from inspect import signature
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -46,15 +48,10 @@ def call(plot, decoder, X, y, **options):
 
 
 def test_every_plot_of_a_decoder_is_listed():
-    assert {
-        *PLOTS,
-        "plot_comparison",
-        "plot_detections",
-        "plot_online_course",
-        "plot_repairs",
-        "plot_confusion",
-        "plot_transforms",
-    } == set(viz.__all__)
+    of_decoders = {
+        name for name in viz.__all__ if "decoder" in signature(getattr(viz, name)).parameters
+    }
+    assert of_decoders == {*PLOTS, "plot_repairs"}
 
 
 @pytest.mark.parametrize("plot", PLOTS)
@@ -69,6 +66,16 @@ def test_it_draws_on_the_given_axes_and_opens_no_figure(fit, plot):
     assert not plt.get_fignums()
     labels = " ".join(each.get_xlabel() + each.get_ylabel() for each in figure.axes)
     assert "(" in labels or "weight" in labels  # a unit; weights have none
+
+
+@pytest.mark.parametrize(
+    ("plot", "caveat"),
+    [(plot, "prior") for plot in ("plot_patterns", "plot_relevance", "plot_relevance_scalp")]
+    + [(plot, "noise") for plot in PLOTS if re.search("template|weight|cell|fisher", plot)],
+)
+def test_a_plot_of_what_was_fitted_says_that_it_is_no_evidence(fit, plot, caveat):
+    axes = np.ravel(call(plot, *fit(PLOTS[plot][0], ch_names=("C3", "C4"))))
+    assert any(caveat in text.get_text() for ax in axes for text in ax.texts)
 
 
 @pytest.mark.parametrize("plot", PLOTS)

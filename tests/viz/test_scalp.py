@@ -66,6 +66,8 @@ def test_without_positions_the_values_are_bars(fit):
 
 def test_no_class_has_its_bars_cut_off(fit):
     _, X, y = fit("tfsp", 4)
-    for ax in viz.plot_template_scalps(make_decoder("tfsp", sfreq=X.sfreq).fit(np.asarray(X), y)):
+    with pytest.warns(AssumptionWarning):
+        decoder = make_decoder("tfsp", sfreq=X.sfreq).fit(np.asarray(X), y)
+    for ax in viz.plot_template_scalps(decoder):
         low, high = ax.get_ylim()
         assert all(low < bar.get_height() < high for bar in ax.patches)

@@ -1,7 +1,6 @@
 """A tuned support vector machine, kept as plain arrays."""
 
 import warnings
-from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -65,14 +64,20 @@ def tune(
     """The C and gamma with the best accuracy over ``folds``; of equals, the smoothest."""
     if not folds:
         return 1.0, 1.0 if rbf else None
-    n_right: dict[tuple[float, float | None], int] = {}
+    best: tuple[float, float | None] = (1.0, None)
+    fewest_errors = np.inf
     for gamma in _GAMMAS if rbf else (None,):
         gram = kernel_matrix(features, features, gamma)
-        for penalty, (train, test) in product(_PENALTIES, folds):
-            coefficients, intercepts = dual_solution(
-                gram[np.ix_(train, train)], codes[train], penalty, tolerance=1e-4
-            )
-            decision = decide(gram[np.ix_(test, train)], coefficients, intercepts)
-            right = np.sum(decided_codes(decision) == codes[test])
-            n_right[penalty, gamma] = n_right.get((penalty, gamma), 0) + right
-    return max(n_right, key=n_right.__getitem__)
+        for penalty in _PENALTIES:
+            errors = 0
+            for train, test in folds:
+                if errors >= fewest_errors:
+                    break  # the remaining folds cannot make it the best
+                coefficients, intercepts = dual_solution(
+                    gram[np.ix_(train, train)], codes[train], penalty, tolerance=1e-4
+                )
+                decision = decide(gram[np.ix_(test, train)], coefficients, intercepts)
+                errors += np.sum(decided_codes(decision) != codes[test])
+            if errors < fewest_errors:
+                best, fewest_errors = (penalty, gamma), errors
+    return best

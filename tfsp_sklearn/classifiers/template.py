@@ -170,6 +170,8 @@ class TFSPTemplateClassifier(TrialClassifier):
         return self
 
     def _fit_first_batch(self, data: np.ndarray, y: Any, classes: Any) -> None:
+        if classes is None and len(np.unique(y)) < 2:
+            raise ValueError("y has only one class. Name them all in the first call, as classes=.")
         self.classes_, _ = encode_labels(y if classes is None else classes)
         self._fit(data, codes_among(y, self.classes_))
 

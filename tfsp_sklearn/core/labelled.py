@@ -54,7 +54,9 @@ class LabelledArray(np.ndarray, metaclass=SavedByPublicPath):
     """Trials as an ``ndarray`` that knows its rate, channel names, frequencies and times.
 
     The labels survive selecting or joining trials, copying, pickling and elementwise arithmetic.
-    Whatever may move another axis gives a plain array, so labels are never stale.
+    Whatever may move another axis gives a plain array, so labels are never stale; only
+    reordering in place is not noticed. They count in ``joblib.hash`` and in Dask's names, so a
+    cache tells equal numbers with other labels apart.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """The decoder as one unit: it knows what its trials are, and it adapts and learns as a whole."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any, Self
 
@@ -58,14 +58,15 @@ def can_partial_fit(decoder: Any) -> bool:
 def adapt(decoder: Any, X: Any, y: Any = None) -> Any:
     """Move a fitted decoder to a new person or day, in place.
 
-    Each step that learns a person (the repair, the aligner, and the fusion, transfer and
+    Each step that learns a person (the repair, the aligner, ERDS, and the fusion, transfer and
     pretrained classifiers) adapts to the trials as they reach it. A second call replaces the
     first. If a step refuses the trials, the decoder stays as it was.
 
     Parameters
     ----------
     decoder : Pipeline, fitted search or estimator
-        Pipelines may be nested.
+        Pipelines and unions may be nested. Steps inside other wrappers, such as
+        ``VotingClassifier``, are not reached.
     X : array of shape (trial, channel, time), Epochs or list of Epochs
         The person's trials: ten or more, with the classes in about equal shares.
     y : array of shape (trial,), optional
@@ -204,6 +205,9 @@ def _fitting(name: str) -> Any:
     @wraps(getattr(Pipeline, name))
     def method(self: "Decoder", X: Any, y: Any = None, **params: Any) -> Any:
         X = _read_training(self, X, y)
+        if any(map(can_adapt, steps_of(self)[:1])):  # it takes a new person's trials like these
+            targets = [key for key in params if "X_target" in key and params[key] is not None]
+            params |= {key: _read_training(self, params[key], None) for key in targets}
         with _labels_carried(self):
             result = getattr(super(Decoder, self), name)(X, y, **params)
         _narrow_the_watch(self)
@@ -314,8 +318,11 @@ class Decoder(Estimator, Pipeline):
 
 
 def _first_of_ours(decoder: Decoder) -> tuple[str | None, Any]:
-    ours = ((name, step) for name, step in decoder.steps if isinstance(step, TrialEstimator))
-    return next(ours, (None, None))
+    with suppress(TypeError, ValueError):  # fit, not set_params, is to refuse malformed steps
+        for name, step in decoder.steps:
+            if isinstance(step, TrialEstimator):
+                return name, step
+    return None, None
 
 
 def _read_training(decoder: Decoder, X: Any, y: Any) -> Any:

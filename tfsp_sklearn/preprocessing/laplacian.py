@@ -52,7 +52,8 @@ class SurfaceLaplacian(ArrayTransformer):
     picks : list of str or int, optional
         The channels to return, picked after filtering.
     drop_peripheral : bool, default=False
-        Leave out the channels that do not have neighbours on all sides.
+        Leave out the channels that do not have neighbours on all sides: those whose small ring
+        leaves a gap of 150 degrees or more.
     strict : bool, default=True
         Whether a missing pick, or a cap with no known position, is an error. If false, the step
         works with what is there: a missing pick gives way to an electrode within 5 cm or is

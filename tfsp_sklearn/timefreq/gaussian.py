@@ -122,7 +122,9 @@ class GaussianBank(TimeFrequencyMap):
 class MorletScalogram(GaussianBank):
     """Magnitude of the continuous wavelet transform with complex Morlet wavelets.
 
-    Method 2 of Yao and Dewald (2009). The output has shape (trial, channel, freq, time).
+    Method 2 of Yao and Dewald (2009). The output has shape (trial, channel, freq, time). Offline
+    the wavelets reach five standard deviations each way, and the result is that of MNE's
+    ``tfr_array_morlet`` with ``zero_mean=True``, up to a factor for each frequency.
 
     Parameters
     ----------

@@ -33,7 +33,8 @@ class HHTSpectrum(TimeFrequencyMap):
     Parameters
     ----------
     freqs : list of float, optional
-        Rising bin centres in hertz, with edges halfway between; by default 1, 2, ..., 32.
+        Rising bin centres in hertz, with edges halfway between; by default 1, 2, ..., 32. A lone
+        bin is 1 Hz wide, and energy outside the bins is dropped.
     max_imfs : int, default=3
         Modes to use. Each halves the frequency, roughly, so low-pass wide-band signals first.
     backend : {"numba", "emd", "eemd", "ceemdan"}, default="numba"
@@ -41,7 +42,8 @@ class HHTSpectrum(TimeFrequencyMap):
     ensemble_size : int, default=100
         Noisy copies of each signal for ``"eemd"`` and ``"ceemdan"``.
     random_state : int, RandomState or None, default=0
-        Seed of their noise. A generator, or ``None``, is asked for one seed in ``fit``.
+        Seed of their noise. A generator, or ``None``, is asked for one seed in ``fit``. Every
+        signal starts from it, so a trial's spectrum does not depend on the others.
     step : float or None, default=0.1
         Seconds between outputs, rounded to whole samples; ``None`` keeps every sample.
     causal : bool, default=False

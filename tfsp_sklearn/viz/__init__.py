@@ -6,9 +6,9 @@ from tfsp_sklearn.viz.courses import plot_accuracy_course, plot_cursor, plot_inf
 from tfsp_sklearn.viz.detections import plot_detections
 from tfsp_sklearn.viz.erds import plot_erds
 from tfsp_sklearn.viz.fisher import plot_fisher
-from tfsp_sklearn.viz.fusion import plot_relevance, plot_relevance_scalp
 from tfsp_sklearn.viz.imagery import plot_doi, plot_energies
 from tfsp_sklearn.viz.patterns import plot_patterns
+from tfsp_sklearn.viz.relevance import plot_relevance, plot_relevance_scalp
 from tfsp_sklearn.viz.repair import plot_repairs
 from tfsp_sklearn.viz.templates import (
     plot_template_scalps,

@@ -38,7 +38,8 @@ class ArtefactRepair(ArrayTransformer):
     need no labels. After that, every 0.1 s, a channel that is flat, or that the others no longer
     explain, becomes its regression on them. Whatever else is far too large is turned down.
     Noise of the usual power fills in for what was taken, since decoders measure power. Signal in
-    which nothing is found passes unchanged.
+    which nothing is found passes unchanged. The limits widen where the training trials vary more,
+    as those of several people do.
 
     Parameters
     ----------
