@@ -130,8 +130,9 @@ def test_biosig(save):
     header |= {"Classlabel": np.array([1, 2, np.nan, 1]), "ArtifactSelection": np.zeros(4)}
     header["EVENT"] = {"POS": STARTS + 1.0, "TYP": 768.0 + CODES}
     file = save({"s": MICROVOLTS.T, "HDR": header})
-    with pytest.warns(ReadingWarning, match="1 of 4 trials have no label"):
-        X, y = read_trials(file, tmin=0.5, tmax=2.5)
+    X, y, warned = read_and_warnings(file, tmin=0.5, tmax=2.5)
+    assert "1 of 4 trials have no label" in warned
+    assert "time 0 is the trial's start" in warned
     np.testing.assert_allclose(X, TRIALS[[0, 1, 3]])
     assert y.tolist() == list("121")
     assert_trials(file, events={769: "left", 770: "right"})

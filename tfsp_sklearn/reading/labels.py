@@ -74,6 +74,9 @@ def relabel(
         if n_others
         else "",
     )
+    spellings = Counter(name.casefold() for name in set(names))
+    if alike := sorted(name for name in set(names) if spellings[name.casefold()] > 1):
+        warn(f"{labels.source}: {quoted(alike)} differ only in spelling, and each is a class.")
     cues = replace(cues, labels=np.array(names))
     new = {old: to for each, to in chosen.items() for old in matching(each, [*codes, *names])}
     if new:
@@ -123,8 +126,8 @@ def _from_text(path: Path) -> list[str]:
     """A label on each line, all on one line, or a column of a table."""
     table = read_small_table(path, "|".join(LABEL_COLUMNS))
     has_header = not all(isinstance(name, int) for name in table)
-    if len(table) == 1 and not has_header:
-        return table.iloc[0].tolist()
+    if len(table) < 2 and not has_header:
+        return table.to_numpy().ravel().tolist()
     for name in filter(TRIAL_COUNTER.match, map(str, table)):
         if (
             len(set(numbers := as_numbers(table[name]))) == len(table)

@@ -69,6 +69,11 @@ class Request:
             if (value := getattr(self, name)) is not None:
                 setattr(self, name, _as_strings(value))
 
+    def start_at_cue(self, earliest: float) -> None:
+        """Let ``tmax`` alone mean from the cue on, as it does for a continuous recording."""
+        if self.tmin is None and earliest < 0 < (self.tmax or 0):
+            self.tmin = 0.0
+
     def given(self) -> dict[str, Any]:
         """The keywords that were given, in built-in types; ``True`` stands for any other object."""
         stated = {name: value for name, value in vars(self).items() if value is not None}

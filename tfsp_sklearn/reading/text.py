@@ -160,7 +160,7 @@ def read_small_table(path: Path, heading: str) -> pd.DataFrame:
     require_memory(path, _BYTES_PER_CELL * path.stat().st_size)
     lines = [line for line in _lines(path, -1)[1] if line.strip('\t;,| "')]
     delimiter = _small_delimiter(lines, heading)
-    rows = [_split(line, delimiter) for line in lines]
+    rows = [_split(line, delimiter) for line in _with_quoted_breaks(lines)]
     width = Counter(len(_trimmed(row)) for row in rows[-10:]).most_common(1)[0][0] if rows else 0
     for index, row in enumerate(rows[:_HEAD_ROWS]):
         header = [as_heading(cell) for cell in row[row[0] in ("#", "%") :]]
@@ -181,6 +181,15 @@ def read_sidecar(path: Path, required: str) -> pd.DataFrame:
         start = " ".join(table.iloc[0]) if len(table) else ""
         raise ReadError(f"{path} has no column {required!r}: it starts with {start[:60]!r}.")
     return table
+
+
+def _with_quoted_breaks(lines: list[str]) -> list[str]:
+    """The lines, with those joined that a quoted cell goes on over."""
+    joined: list[str] = []
+    for line in lines:
+        is_open = joined and joined[-1].count('"') % 2 and re.search(r'(^|[\t;,|])"', joined[-1])
+        joined.append(f"{joined.pop()} {line}" if is_open and '"' in line else line)
+    return joined
 
 
 def _as_frame(rows: list[list[str]], width: int) -> pd.DataFrame:

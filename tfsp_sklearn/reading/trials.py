@@ -175,7 +175,7 @@ def _as_paths(paths: Paths) -> list[Path]:
 def requests_by_file(paths: Paths, request: Request) -> list[tuple[Path, Request]]:
     """Each file, and the request with its own labels and annotations."""
     files = find_files(paths, request)
-    labels, annotations = _items(request.labels), _items(request.annotations)
+    labels, annotations = _items(request.labels, files), _items(request.annotations, files)
     for name, items, counts in (("labels", labels, (0, 1)), ("annotations", annotations, (0,))):
         if len(items) not in (*counts, len(files)):
             raise ReadError(
@@ -192,7 +192,7 @@ def requests_by_file(paths: Paths, request: Request) -> list[tuple[Path, Request
     ]
 
 
-def _items(given: Any) -> list[Any]:
+def _items(given: Any, files: list[Path]) -> list[Any]:
     """``labels`` or ``annotations`` as a list of files, or of tables or sequences."""
     if given is None:
         return []
@@ -202,7 +202,7 @@ def _items(given: Any) -> list[Any]:
         isinstance(each, Sized) and not isinstance(each, str | bytes | tuple) and len(each) > 1
         for each in given or [None]
     )
-    return list(given) if has_several else [given]
+    return list(given) if has_several and (len(files) > 1 or len(given) == 1) else [given]
 
 
 def find_files(paths: Paths, request: Request) -> list[Path]:

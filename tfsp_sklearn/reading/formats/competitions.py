@@ -24,6 +24,7 @@ from tfsp_sklearn.reading.recording import (
 from tfsp_sklearn.reading.request import Request
 
 _BERLIN_STEP = 0.1  # microvolts
+_EARLIEST_CUE = 2.0  # seconds
 _IMAGERY = 3.0  # seconds after the cue that a window for decoding would reach
 
 
@@ -168,7 +169,8 @@ def _say_trials_start_early(
 ) -> None:
     recording.cue = cue or 0.0
     tmin, tmax = request.tmin, request.tmax or np.inf
-    is_early = tmin is None or (tmin < recording.cue and tmax < recording.cue + _IMAGERY)
+    usual = cue or (_EARLIEST_CUE if tmin else 0)  # from 0 on, the user may want the whole trial
+    is_early = tmin is None or (tmin < usual and tmax < usual + _IMAGERY)
     when = f"at {cue:g} s" if cue else "later, at 2 or 3 s in most sets"
     recording.inferences.add(
         "trials",

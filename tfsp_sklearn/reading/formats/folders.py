@@ -67,6 +67,7 @@ def read_class_folders(
         f"each of {len(files)} {files[0].suffix} files is one, of the class that its folder names"
     )
     inferences.add("trials", value, "as the folder is not BIDS")
+    request.start_at_cue(firsts.min())
     edges = np.cumsum([0, *(trial.n_times for trial in trials)])
     recording = Recording(
         folder,

@@ -202,8 +202,7 @@ def _as_trials(recording: Recording, timing: Timing, request: Request) -> Record
         f"its time is that of {len(firsts)} trials, with the cue at 0",
         "as it starts anew in each",
     )
-    if request.tmin is None and firsts.min() < 0 < (request.tmax or 0):
-        request.tmin = 0.0  # as in any other table
+    request.start_at_cue(firsts.min())
     # A stimulus channel that was saved with the trials only repeats their labels.
     labelled = [marks for marks in fitting if not MARKER_NAME.match(marks.source)] or fitting
     marks = labelled or [epoch_marks("trials", [""] * len(firsts))]

@@ -153,6 +153,9 @@ def _in_seconds(
     stamps, are_dates = as_times(column)
     known = np.isfinite(stamps)
     is_whole = known.all()
+    if known.mean() < 0.9 and known.any() and column.notna().mean() > 0.9:
+        doubt = "Write them as plain numbers, or gaps and the start of trials go unseen."
+        inferences.add("clock", f"{name.strip()!r} is not used", "as many cells are no times", doubt)
     if known.mean() < 0.9 or not 0 < np.ptp(stamps if is_whole else stamps[known]) < 1e20:
         return None
     if not is_whole:
@@ -169,7 +172,7 @@ def _in_seconds(
         unit = float(units[np.abs(np.log(units * step * sfreq)).argmin()])
     elif 0 < step < 1 / _SLOWEST:
         unit = 1.0
-    elif not counts_rows and 0.2 < step < 1000 / _SLOWEST and _are_milliseconds(steps, step):
+    elif not counts_rows and 0.2 < step < 1000 / _SLOWEST and _are_milliseconds(step):
         unit = 1e-3
     else:
         return None
@@ -181,9 +184,9 @@ def _in_seconds(
     return (stamps - (counts_rows and stamps.min() == 1)) * unit  # MATLAB counts rows from 1
 
 
-def _are_milliseconds(steps: np.ndarray, step: float) -> bool:
+def _are_milliseconds(step: float) -> bool:
     """Steps of over 1, or those of a fast amplifier. Others could be seconds of band powers."""
-    return step > 1.5 or bool(np.isclose(1000 / np.median(steps), (1024, 2048), rtol=0.01).any())
+    return step > 1.5 or bool(np.isclose(1000 / step, (1024, 2048), rtol=0.01).any())
 
 
 def _restarts(stamps: np.ndarray) -> np.ndarray:

@@ -53,6 +53,8 @@ def in_head_frame(
     turned, reason = _as_stated(points, scale, system, landmarks or {})
     sites = sites_in_head_frame(names)
     fitted, doubt = fit_by_landmarks(points * scale, sites), ""
+    if fitted is not None and turned is None and _angle(points[known], fitted[known]) < _MOST_TILT:
+        turned, reason = points * scale, "as they are, which the 10-05 names bear out"
     if fitted is not None and (turned is None or _angle(turned[known], fitted[known]) > _MOST_TILT):
         if turned is not None:
             doubt = f"They would lie elsewhere {reason}; correct that if the names are right."

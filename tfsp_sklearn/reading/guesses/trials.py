@@ -78,21 +78,16 @@ def _judge(
             return True, "as each of its numbers has the same phases", True
         return False, "as the label changes between its steps", not is_named
     if not is_named:
+        # In a random order of trials, each class now and then comes only once in a row.
+        firsts = np.r_[0, changes]
+        spans = np.diff(counter.starts.searchsorted(firsts, "right"), append=len(counter.starts) + 1)
+        by_class = [spans[labels[firsts] == label] for label in set(labels[firsts])]
         rows = np.median(np.diff(counter.starts, prepend=0))
-        if rows < _LONGEST_BUFFER * (sfreq or 128):
+        if rows < _LONGEST_BUFFER * (sfreq or 128) and sum(1 in own for own in by_class) < 2:
             return False, f"as it steps every {rows:g} rows", True
-        if _spans_evenly(counter, labels, changes):
+        if sum(len(own) > 1 and 1 not in own for own in by_class) > 1:
             return False, "as each class always lasts for several of its numbers", False
     return True, "as the label changes only where it does", True
-
-
-def _spans_evenly(counter: Counter, labels: np.ndarray, changes: np.ndarray) -> bool:
-    """Whether two classes that recur always last for a multiple of several counts."""
-    firsts = np.r_[0, changes]
-    spans = np.diff(counter.starts.searchsorted(firsts, "right"), append=len(counter.starts) + 1)
-    by_class = [spans[labels[firsts] == label] for label in set(labels[firsts])]
-    even = sum(len(own) > 2 and np.gcd.reduce(own) > 1 for own in by_class)
-    return even >= max(2, len(by_class) - 1)
 
 
 def by_trials_clock(marks: Marks, edges: np.ndarray, firsts: np.ndarray) -> Marks | None:
