@@ -39,9 +39,9 @@ def make_motor_imagery(
 ) -> tuple[LabelledArray, np.ndarray]:
     """Simulate trials of imagined movement.
 
-    Sources of mu and beta rhythm lie under C3, C4, Cz, C5 and C6. From the cue on, "left"
-    weakens the one under C4, "right" C3, "feet" Cz, and "tongue" C5 and C6. They and a 1/f
-    background spread over the scalp by volume conduction.
+    Sources of mu (10.5 Hz) and beta (21 Hz) rhythm lie under C3, C4, Cz, C5 and C6. From the cue
+    on, "left" weakens the one under C4, "right" C3, "feet" Cz, and "tongue" C5 and C6. They and a
+    1/f background spread over the scalp by volume conduction.
 
     Parameters
     ----------

@@ -11,15 +11,15 @@ import mne
 import numpy as np
 
 from tfsp_sklearn.core.labelled import Coords
+from tfsp_sklearn.reading.artefacts import find_flaws
 from tfsp_sklearn.reading.channels import check_selection, select_channels
-from tfsp_sklearn.reading.cutting import stretch_edges
+from tfsp_sklearn.reading.cutting import segment_edges
 from tfsp_sklearn.reading.events import choose_cues, describe, find_sources, matching
 from tfsp_sklearn.reading.files import ReadError
 from tfsp_sklearn.reading.formats.choice import open_recording
 from tfsp_sklearn.reading.formats.via_mne import from_raw
 from tfsp_sklearn.reading.recording import Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.spoiled import find_flaws
 from tfsp_sklearn.reading.trials import requests_by_file
 
 
@@ -92,7 +92,7 @@ def read_runs(recordings: Any, request: Request, *, need_events: bool = True) ->
             recording.sfreq * speed,
             cues.places / recording.sfreq,
             cues.labels.astype(str),
-            stretch_edges(np.multiply(flaws.gaps, speed), signal.shape[1]),
+            segment_edges(np.multiply(flaws.gaps, speed), signal.shape[1]),
             np.reshape(flaws.spans, (-1, 2)) / recording.sfreq,
         )
         runs.append(run)

@@ -15,6 +15,7 @@ from scipy.signal import resample
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_below_nyquist
 from tfsp_sklearn.reading import leaks
+from tfsp_sklearn.reading.artefacts import Flaws
 from tfsp_sklearn.reading.channels import Selection
 from tfsp_sklearn.reading.events import Cues
 from tfsp_sklearn.reading.files import NoTrialsError, ReadError, require_memory, warn
@@ -22,7 +23,6 @@ from tfsp_sklearn.reading.guesses.channels import BAD
 from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import Recording, Window
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.spoiled import Flaws
 
 _SAME_RATE = 1e-6
 _MARGIN = 200  # samples of padding at the lower rate
@@ -62,7 +62,7 @@ def cut_trials(
         edges = np.arange(0, n_times + 1, epochs.length)
         zeros = cues.places * epochs.length - round(epochs.tmin * sfreq)
     else:
-        edges = stretch_edges(np.multiply(flaws.gaps, speed), n_times)
+        edges = segment_edges(np.multiply(flaws.gaps, speed), n_times)
         zeros = np.clip(cues.places * speed, -2.0 * n_times, 3.0 * n_times)
     starts = np.round(zeros).astype(int) + first
     spans = np.reshape(flaws.spans, (-1, 2)) * speed
@@ -122,7 +122,7 @@ def cut_trials(
     )
 
 
-def stretch_edges(gaps: np.ndarray, n_times: int) -> np.ndarray:
+def segment_edges(gaps: np.ndarray, n_times: int) -> np.ndarray:
     """The first sample of each segment between gaps, and then ``n_times``."""
     # EEGLAB puts a boundary half a sample before the segment that it starts.
     firsts = np.floor(np.clip(np.nan_to_num(gaps), 0, n_times) + 0.51).astype(int)
@@ -180,15 +180,15 @@ def _keep_whole_trials(
         epochs = cues.places.astype(int)
         own = extents[epochs] + edges[epochs, None]
         beyond = (starts < own[:, 0]) | (stops > own[:, 1])
-    spoiled = cues.in_gap | (edges.searchsorted(starts, "right") != edges.searchsorted(stops))
+    is_bad = cues.in_gap | (edges.searchsorted(starts, "right") != edges.searchsorted(stops))
     for begin, end in spans.round(3):
-        spoiled |= (begin < stops) & ((end > starts) | (begin >= starts))
+        is_bad |= (begin < stops) & ((end > starts) | (begin >= starts))
     lost = {
         "too short" if recording.epochs else "reaching beyond the recording": beyond,
         "marked as rejected": (is_rejected := np.isin(cues.places, rejected)) & ~beyond,
-        "on a bad segment or a gap": spoiled & ~beyond & ~is_rejected,
+        "on a bad segment or a gap": is_bad & ~beyond & ~is_rejected,
     }
-    kept = np.flatnonzero(~(beyond | spoiled | is_rejected))
+    kept = np.flatnonzero(~(beyond | is_bad | is_rejected))
     if len(kept) < len(starts):
         causes = ", ".join(f"{which.sum()} {cause}" for cause, which in lost.items() if which.any())
         loss = (

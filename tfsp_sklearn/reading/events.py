@@ -9,12 +9,12 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from tfsp_sklearn.reading.artefacts import flaws
 from tfsp_sklearn.reading.files import ReadError, counted, quoted, warn
 from tfsp_sklearn.reading.guesses.cues import best_source, in_order_of_trust
 from tfsp_sklearn.reading.guesses.names import SUMMED_TRIGGERS
 from tfsp_sklearn.reading.recording import FROM_CHANNEL, FROM_SIDECAR, MARKER, Marks, Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.spoiled import flaws
 from tfsp_sklearn.reading.triggers import code_marks
 
 

@@ -39,7 +39,9 @@ def montage_positions(
         with reading(path):
             listed, points = _from_file(path, found)
         if points is None:
-            raise ReadError(f"{path} cannot be used. {found[-1] if found else 'It has no position.'}")
+            raise ReadError(
+                f"{path} cannot be used. {found[-1] if found else 'It has no position.'}"
+            )
     else:
         listed, points = _from_mne(_built_in(montage))
         if str(montage).lower() in ("biosemi32", "biosemi64") and numbered_cap(names):

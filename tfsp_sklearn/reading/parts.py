@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tfsp_sklearn.reading.artefacts import GDF_CUES, Flaws, find_flaws
 from tfsp_sklearn.reading.channels import Selection, check_selection, select_channels
 from tfsp_sklearn.reading.cutting import Part, cut_trials
 from tfsp_sklearn.reading.events import (
@@ -24,7 +25,6 @@ from tfsp_sklearn.reading.guesses.names import ORIGINS
 from tfsp_sklearn.reading.labels import relabel, without_unlabelled
 from tfsp_sklearn.reading.recording import UNLABELLED, Marks, Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.spoiled import GDF_CUES, Flaws, find_flaws
 
 _SHORTEST_TRIAL = 0.5  # seconds; a briefer event is a pulse
 

@@ -84,7 +84,7 @@ def read_trials(
     axes : str or list of str, optional
         The order of an array's axes, such as ``"channel time trial"``, if lengths do not tell it.
     subjects, sessions, tasks : str, int or list, optional
-        Which recordings of a BIDS folder to read; by default, all.
+        Which recordings of a BIDS folder to read, as in ``2`` for ``sub-02``; by default, all.
     labels : sequence, path or list of paths, optional
         One label for each chosen event or trial, in order, counting those that are left out
         afterwards: for all recordings together, or a file or sequence for each. A file is
@@ -103,15 +103,37 @@ def read_trials(
         In volts, in the order of the files.
     y : ndarray of str, shape (trial,)
     metadata : DataFrame, if ``return_metadata``
-        Each trial's ``file``, ``subject``, ``session``, ``run``, ``onset`` in seconds, and
-        ``block``. Trials that share a sample share a block. ``attrs["inferences"]`` lists what
-        the files did not state and how it was settled, and ``attrs["reading"]`` these keywords.
+        A row for each trial. ``subject``, ``session`` and ``run`` come from a BIDS, PhysioNet or
+        BNCI file name, or from a column or variable of that name; else they are ``"1"``, ``"0"``
+        and the name of the ``file``. ``onset`` is the cue in seconds of stored data. Trials that
+        share a sample share a ``block``. ``attrs["inferences"]`` lists what the files did not
+        state and how it was settled, and ``attrs["reading"]`` these keywords.
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged, given twice, too large for memory, or open to several readings; if
+        files differ in rate, channels or length; if an event is in none of them; or if a trial
+        has NaN. The message names the file, what it holds, and the keyword that helps.
+    ImportError
+        If one of MNE's rarer formats needs another package.
 
     Warns
     -----
     ReadingWarning
         If a file can be read in two ways, trials or channels are left out, the unit is not known,
         trials overlap or repeat, or the class goes with the file.
+
+    Notes
+    -----
+    Beside an array, labels are called ``y``, ``labels``, ``classes`` or ``targets``; names
+    ``ch_names``, ``channels`` or ``clab``; the rate ``sfreq``, ``fs``, ``srate`` or
+    ``sampling_rate``; and the rest ``tmin``, ``times`` and ``unit``. They may be in a struct.
+
+    BIDS sidecars are inherited. A unit in ``channels.tsv`` that would make the signal span volts
+    yields to the recording's own, with a warning. EEGLAB and FIF files keep their own unit, and
+    saved epochs their own events. Where a Neuroscan header is silent or wrong on how samples are
+    stored, their size and smoothness decide.
 
     Examples
     --------

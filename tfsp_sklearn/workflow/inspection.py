@@ -14,15 +14,15 @@ import pandas as pd
 
 from tfsp_sklearn.core.electrodes import is_site, numbered_cap
 from tfsp_sklearn.datasets.graz import is_graz
+from tfsp_sklearn.reading.artefacts import find_flaws
 from tfsp_sklearn.reading.channels import NO_ELECTRODE, Selection, check_selection, select_channels
-from tfsp_sklearn.reading.cutting import stretch_edges
+from tfsp_sklearn.reading.cutting import segment_edges
 from tfsp_sklearn.reading.events import counted, cue_names, find_sources, holdings
 from tfsp_sklearn.reading.files import ReadError, listed
 from tfsp_sklearn.reading.formats import bids
 from tfsp_sklearn.reading.formats.choice import open_recording
 from tfsp_sklearn.reading.recording import Marks, Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.spoiled import find_flaws
 from tfsp_sklearn.reading.trials import Paths, requests_by_file
 from tfsp_sklearn.workflow.document import Block, code, fields, paragraph, tag, titled
 from tfsp_sklearn.workflow.suggestion import Seen, command_line, likely_classes, suggest
@@ -172,7 +172,7 @@ def _look_at(file: Path, request: Request) -> Seen:
     rows += [("Events", f"in {m.source}: {counted(m.names)}") for m in found if m.names]
     if not (usable := [marks for marks in found if cue_names(recording, marks)]):
         rows.append(("Events", f"no cue is marked. {holdings(recording)}"))
-    edges = stretch_edges(np.array(gaps), recording.n_times)[1:-1]
+    edges = segment_edges(np.array(gaps), recording.n_times)[1:-1]
     where = [f"{edge / recording.sfreq:g} s" if recording.sfreq else f"{edge:g}" for edge in edges]
     rows.append(("Gaps", f"{len(where)}, after {listed(where)} of data" if where else "none"))
     rows.append(("Flat", listed(flat := _flat_channels(recording, selection)) or "none"))

@@ -155,7 +155,9 @@ def _in_seconds(
     is_whole = known.all()
     if known.mean() < 0.9 and known.any() and column.notna().mean() > 0.9:
         doubt = "Write them as plain numbers, or gaps and the start of trials go unseen."
-        inferences.add("clock", f"{name.strip()!r} is not used", "as many cells are no times", doubt)
+        inferences.add(
+            "clock", f"{name.strip()!r} is not used", "as many cells are no times", doubt
+        )
     if known.mean() < 0.9 or not 0 < np.ptp(stamps if is_whole else stamps[known]) < 1e20:
         return None
     if not is_whole:

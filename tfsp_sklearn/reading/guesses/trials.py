@@ -80,7 +80,9 @@ def _judge(
     if not is_named:
         # In a random order of trials, each class now and then comes only once in a row.
         firsts = np.r_[0, changes]
-        spans = np.diff(counter.starts.searchsorted(firsts, "right"), append=len(counter.starts) + 1)
+        spans = np.diff(
+            counter.starts.searchsorted(firsts, "right"), append=len(counter.starts) + 1
+        )
         by_class = [spans[labels[firsts] == label] for label in set(labels[firsts])]
         rows = np.median(np.diff(counter.starts, prepend=0))
         if rows < _LONGEST_BUFFER * (sfreq or 128) and sum(1 in own for own in by_class) < 2:
