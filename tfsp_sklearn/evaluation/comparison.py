@@ -95,10 +95,13 @@ def compare(
     -------
     DataFrame
         One row a decoder, in the order given. With several subjects the index is
-        ``(decoder, subject)``, and each decoder ends with the subject ``"mean"``.
+        ``(decoder, subject)``, and each decoder ends with the subject ``"mean"``, in which all
+        weigh the same. A decoder that fails on one subject has no mean.
 
         ``accuracy``, ``balanced_accuracy``, ``kappa``, ``roc_auc`` and ``mutual_information``
-        pool a subject's test folds. The columns that end in ``_low`` and ``_high`` are 95 %
+        pool a subject's test folds; of more than two classes, the last two are the mean and the sum
+        of each against the rest. A trial that is tested several times counts once, except in the
+        mutual information. The columns that end in ``_low`` and ``_high`` are 95 %
         intervals. ``chance`` is the accuracy of always guessing the largest class, and ``p_value``
         tests whether the decoder's is higher. ``differs_from_best`` says whether
         ``p_versus_best``, a paired test against the most accurate decoder with Holm's correction,
@@ -117,6 +120,17 @@ def compare(
 
         ``attrs`` has ``n_folds``, the call's ``settings``, and what `confusion_matrix` and
         `online_course` read.
+
+    Warns
+    -----
+    SignalWarning
+        Once, of the channels that a decoder found flat or noisy in a tenth of a subject's trials.
+
+    Notes
+    -----
+    A pipeline's first steps that learn nothing, such as filters and transforms, run once for all
+    folds. The times still include them. A transposed memory map is safe here; scikit-learn's own
+    parallel functions need a copy of one, since joblib rebuilds the view in the file's order.
 
     Examples
     --------

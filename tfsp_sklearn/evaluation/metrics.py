@@ -25,7 +25,8 @@ def mutual_information(y_true: Any, y_score: Any, *, classes: Any = None) -> Any
 
     With output ``d`` and class sign ``s``, ``SNR = (mean+ - mean-)**2 / (4 var(s d))`` and
     ``I = log2(1 + SNR) / 2``. More than two classes: each against the rest, summed. The measure
-    ignores the output's scale and sign, but not its offset: the threshold must be at 0.
+    ignores the output's scale and sign, but not its offset: the threshold must be at 0. The
+    variance has the divisor N - 1. An output that saturates scores differently from its logit.
 
     Parameters
     ----------
@@ -56,7 +57,8 @@ def mutual_information_scorer(estimator: Any, X: Any, y: Any) -> float:
 
     Noise scores about ``0.72 / n`` bits on ``n`` trials, so a fold of under 16 gives an
     `EvaluationWarning`. `InformationSearchCV` pools the folds first, and has no such bias. A fold
-    of one class scores 0, and no class counts for more than 4 bits.
+    of one class scores 0, and no class counts for more than 4 bits. Without ``decision_function``,
+    the output is each class's lead in ``predict_proba`` over its best rival.
 
     Parameters
     ----------

@@ -82,6 +82,24 @@ def audit(
         trials, the ``cue``, ``n_folds``, and ``too_few``: the controls that had too few trials to
         tell, since noise could reach a ROC-AUC of 0.85. That they found nothing means nothing.
 
+    Notes
+    -----
+    Each of the first five controls has a few views, such as alpha power. A small linear classifier
+    is cross-validated on each, and the best is reported. Its p-value comes from 999 shuffles of the
+    labels, which choose their best view too. So noise scores over 0.5, and the sentence says what
+    one shuffle in a hundred reaches. Shuffles stay within a subject, and keep overlapping trials
+    together. The folds are the decoder's, but ``order`` always mixes the runs; trials that were
+    sorted by class, with no ``onset`` in ``metadata``, give it a finding.
+
+    Sensorimotor rhythms spread over the scalp, so ``visual`` scores the back of the head as it is,
+    and with the sensorimotor channels regressed out, and takes the lower.
+
+    ``motor`` compares two cross-validations by DeLong's paired test, with the variance that folds
+    add. Its p-value is the larger of that test's and of the decoder's lead over chance. A decoder
+    that gives only labels is scored by those. Electrodes are placed by the montage or by their
+    10-05 names. The parameters ``ch_names``, ``tmin`` and `Crop`'s ``start`` follow the narrower
+    trials; code of your own that indexes channels or samples does not.
+
     Examples
     --------
     >>> X, y = make_motor_imagery(40, tmin=-1, cue=0, random_state=1)
