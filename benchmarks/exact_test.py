@@ -1,7 +1,7 @@
 """The permutation test of ``compare``: its size, its power, and scikit-learn's beside it.
 
 The decoder is a linear discriminant on the log power at C3, Cz and C4, which is quick enough for
-a hundred thousand fits. Each PhysioNet subject's three runs are held out in turn.
+so many fits. Each PhysioNet subject's three runs are held out in turn.
 """
 
 import argparse
@@ -34,7 +34,7 @@ def p_value(X: np.ndarray, y: np.ndarray, runs: np.ndarray, **options: object) -
 def size(subjects: list[Subject]) -> None:
     """With 19 shuffles, a p-value of 0.05 is the true labels' coming first."""
     rng, rows = np.random.default_rng(0), []
-    for seed, (X, y, runs) in enumerate(3 * subjects):
+    for seed, (X, y, runs) in enumerate(2 * subjects):
         labels = pd.Series(y).groupby(runs).transform(rng.permutation).to_numpy()
         exact = {"n_permutations": 19, "random_state": seed}
         rows.append(

@@ -75,7 +75,10 @@ def whole_head(strip: list[Recording], options: argparse.Namespace) -> None:
         X, y = load_physionet(subject, path=physionet_dir(), tmin=0.5, tmax=3, band=(8, 32))
         if compare("fusion", X, y, progress=False)["roc_auc"].item() >= GOOD:
             rows[subject] = findings("fusion", X, y)
-    show("True labels, 64 channels, unseen subjects", pd.DataFrame([power(pd.DataFrame(rows).T)], ["fusion"]))
+    show(
+        "True labels, 64 channels, unseen subjects",
+        pd.DataFrame([power(pd.DataFrame(rows).T)], ["fusion"]),
+    )
 
 
 def null_sets(strip: list[Recording], kind: str) -> Iterator[Recording]:
@@ -92,8 +95,8 @@ def null_sets(strip: list[Recording], kind: str) -> Iterator[Recording]:
 
 
 def null(strip: list[Recording], options: argparse.Namespace) -> None:
-    table = {}
-    for decoder in options.decoders:
+    table, strip = {}, strip[1::2]
+    for decoder in options.nulls:
         noise, shuffled, planted = (
             pd.DataFrame([findings(decoder, *each) for each in null_sets(strip, kind)])
             for kind in ("noise", "shuffled", "planted")
@@ -111,7 +114,8 @@ def null(strip: list[Recording], options: argparse.Namespace) -> None:
 def main() -> None:
     parts = {"real": real, "null": null, "whole-head": whole_head}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--decoders", nargs="+", default=["fusion", "ts-lr", "tfsp"])
+    parser.add_argument("--decoders", nargs="+", default=["fusion", "ts-lr"])
+    parser.add_argument("--nulls", nargs="+", default=["fusion", "tfsp"], help="decoders for null")
     parser.add_argument("--only", choices=parts, help="run one of the parts")
     options = parser.parse_args()
     warnings.simplefilter("ignore", SignalWarning)  # noisy trials are scored like any other

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from tests.evaluation.test_folds import TABLE, Y
-from tfsp_sklearn import Aligner, compare
+from tfsp_sklearn import Aligner, Coords, LabelledArray, compare
 
 X = np.arange(64.0)[:, None]
 SEEN = []
@@ -49,6 +49,13 @@ def test_a_held_out_subjects_trials_arrive_through_the_earlier_steps(sign):
 @pytest.mark.parametrize(("cv", "given"), [("sessions", True), ("runs", False), (3, False)])
 def test_test_trials_are_given_only_of_another_day_or_person(cv, given):
     assert {target is not None for *_, target in seen(Spy(), cv=cv, metadata=TABLE)} == {given}
+
+
+def test_test_trials_come_without_the_names_of_their_classes():
+    named = LabelledArray(X, Coords(), Y)
+    SEEN.clear()
+    compare(Spy(), named, Y, cv="subjects", metadata=TABLE, progress=False)
+    assert [target.events for *_, target in SEEN] == [None, None]
 
 
 def test_groups_are_the_callers_or_what_is_held_out():

@@ -101,13 +101,14 @@ def compare(
         ``accuracy``, ``balanced_accuracy``, ``kappa``, ``roc_auc`` and ``mutual_information``
         pool a subject's test folds; of more than two classes, the last two are the mean and the sum
         of each against the rest. A trial that is tested several times counts once, except in the
-        mutual information. The columns that end in ``_low`` and ``_high`` are 95 %
-        intervals. ``chance`` is the accuracy of always guessing the largest class, and ``p_value``
-        tests whether the decoder's is higher. ``differs_from_best`` says whether
-        ``p_versus_best``, a paired test against the most accurate decoder with Holm's correction,
-        is under 0.05. Intervals and tests allow for the folds' sharing their trials.
-        ``fit_time`` and ``predict_time`` are the median seconds a fold. ``note`` says why numbers
-        are missing, and what a score of ``pretrained`` is worth.
+        mutual information. ``fit_time`` and ``predict_time`` are the median seconds a fold.
+        ``note`` says why numbers are missing, and what a score of ``pretrained`` is worth.
+
+        The columns that end in ``_low`` and ``_high`` are 95 % intervals. ``chance`` is the
+        accuracy of always guessing the largest class, and ``p_value`` tests whether the decoder's
+        is higher. ``differs_from_best`` says whether ``p_versus_best``, a paired test against the
+        most accurate decoder with Holm's correction, is under 0.05. Intervals and tests allow for
+        the folds' sharing their trials.
 
         With ``n_permutations``, ``p_value`` tests whether the accuracy is higher than on shuffled
         labels, whose mean is the further column ``shuffled_accuracy``.

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,10 +72,13 @@ class _Source:
     #: What those steps took, in seconds a trial.
     cost: float = 0.0
 
-    def take(self, trials: np.ndarray, donors: np.ndarray) -> LabelledArray:
-        """A copy each time, in case a third party's step works in place."""
+    def take(self, trials: np.ndarray, donors: np.ndarray | None = None) -> LabelledArray:
+        """A copy each time, in case a third party's step works in place.
+
+        Only trials to learn from, which have ``donors``, get the names of their classes.
+        """
         rows = trials if self.held is None else np.searchsorted(self.held, trials)
-        events = None if self.events is None else self.events[donors[trials]]
+        events = None if self.events is None or donors is None else self.events[donors[trials]]
         return LabelledArray(self.data[rows], self.coords, events)
 
 
@@ -127,13 +131,11 @@ def _refitted(
 def _through(steps: Any, folds: list[Fold], source: _Source) -> _Source | None:
     """The folds' trials after the fitted ``steps``, unless they would take too much memory."""
     trials = np.unique(np.concatenate([side for fold in folds for side in fold[:2]]))
-    if steps.transform(source.take(trials[:1], folds[0].donors)).nbytes * len(trials) > (
-        _MOST_SHARED_BYTES
-    ):
+    if steps.transform(source.take(trials[:1])).nbytes * len(trials) > _MOST_SHARED_BYTES:
         return None
     start = time.perf_counter()
     with judging(trials):
-        out = steps.transform(source.take(trials, folds[0].donors))
+        out = steps.transform(source.take(trials))
     cost = (time.perf_counter() - start) / len(trials)
     return _Source(np.asarray(out), out.coords, source.events, trials, cost)
 
@@ -163,16 +165,14 @@ def _fit(estimator: Any, fold: Fold, source: _Source, setting: Setting) -> float
     """Fit in place, and give the seconds that it would have taken without sharing."""
     offered = {name: values[fold.train] for name, values in setting.about.items()}
     if setting.new_domain:
-        offered[TARGET_TRIALS] = source.take(fold.test, fold.donors)
+        offered[TARGET_TRIALS] = source.take(fold.test)
     X, start = source.take(fold.train, fold.donors), time.perf_counter()
     fit_with(estimator, X, setting.labels[fold.donors[fold.train]], offered)
     return time.perf_counter() - start + source.cost * len(X)
 
 
 def _test(fitted: Any, fit_time: float, fold: Fold, source: _Source, setting: Setting) -> Outcome:
-    def trials() -> LabelledArray:
-        return source.take(fold.test, fold.donors)
-
+    trials = partial(source.take, fold.test)
     last = fitted[-1] if type(fitted) in (Pipeline, Decoder) else fitted
     start = time.perf_counter()
     # The shared steps have judged the channels already, and by their true names.

@@ -1,5 +1,6 @@
 """The exact test of `compare`: the whole cross-validation again, on shuffled labels."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
@@ -11,7 +12,6 @@ from tqdm import tqdm
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.evaluation.fitting import run_folds
 from tfsp_sklearn.evaluation.folds import Plan
-from tfsp_sklearn.evaluation.relay import recording
 from tfsp_sklearn.evaluation.scoring import accuracies
 from tfsp_sklearn.evaluation.shuffles import exchangeable, shuffled_labels
 
@@ -34,7 +34,8 @@ def shuffled_accuracies(
     draws = islice(_draws(labels, plan_for, np.random.default_rng(random_state)), n_permutations)
     scores: dict[Any, list[np.ndarray]] = {name: [] for name in estimators}
     bar = tqdm(total=n_permutations, unit="shuffle", leave=False, disable=not progress)
-    with bar, recording():  # what is worth a warning has had one, on the true labels
+    # What is worth a warning has had one, on the true labels.
+    with bar, warnings.catch_warnings(action="ignore"):
         while batch := list(islice(draws, _AT_ONCE)):
             together = replace(batch[0][1], folds=[f for _, plan in batch for f in plan.folds])
             donors = [shuffle for shuffle, plan in batch for _ in plan.folds]

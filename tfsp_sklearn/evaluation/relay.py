@@ -74,6 +74,7 @@ def relay(records: list[Record], origins: Origins) -> None:
     if findings:
         warn(
             f"Channels are far flatter or noisier than usual: {'; '.join(findings)}. That may "
-            "lower the scores. Leave them out, or use make_decoder(..., repair=True) or --repair.",
+            "lower the scores. Leave those channels or trials out, or use make_decoder(..., "
+            "repair=True) or --repair.",
             SignalWarning,
         )
