@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -91,5 +90,7 @@ def _series(indices: list[int], estimator: Any, setting: Setting, pieces: int) -
 
 def _run_job(caller: int, *series: Any) -> tuple[list[Outcome], list[Record]]:
     """The outcomes, and the warnings that another process would print behind our back."""
-    with nullcontext([]) if os.getpid() == caller else recording() as records:
+    if os.getpid() == caller:
+        return run_series(*series), []
+    with recording() as records:
         return run_series(*series), records

@@ -174,20 +174,19 @@ def _fit(estimator: Any, fold: Fold, source: _Source, setting: Setting) -> float
 def _test(fitted: Any, fit_time: float, fold: Fold, source: _Source, setting: Setting) -> Outcome:
     trials = partial(source.take, fold.test)
     last = fitted[-1] if type(fitted) in (Pipeline, Decoder) else fitted
+    # Our classifiers' predict would only compute the decision a second time.
+    decides = getattr(type(last), "predict", None) is TrialClassifier.predict
     start = time.perf_counter()
     # The shared steps have judged the channels already, and by their true names.
     with judging(fold.test if source.held is None else None):
-        if (
-            getattr(type(last), "predict", None) is TrialClassifier.predict
-        ):  # which would only decide again
+        if decides:
             output = fitted.decision_function(trials())
             predicted, seconds = last.classes_[decided_codes(output)], time.perf_counter() - start
         else:
             predicted = np.asarray(fitted.predict(trials())).reshape(len(fold.test))
             seconds, output = time.perf_counter() - start, continuous_output(fitted, trials())
-    outcome = Outcome(
-        fold.test, predicted, output, fit_time, seconds + source.cost * len(fold.test)
-    )
+    seconds += source.cost * len(fold.test)
+    outcome = Outcome(fold.test, predicted, output, fit_time, seconds)
     if setting.examine:
         outcome.examined = setting.examine(fitted, trials(), fold.test)
     return outcome

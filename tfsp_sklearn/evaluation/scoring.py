@@ -1,6 +1,6 @@
 """From the folds' outcomes to the table of `compare`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,7 @@ from tfsp_sklearn.evaluation.inference import (
 from tfsp_sklearn.evaluation.metrics import mutual_information
 from tfsp_sklearn.evaluation.origins import MEAN
 from tfsp_sklearn.evaluation.outcomes import Outcome, first_failure
-from tfsp_sklearn.evaluation.statistics import (
-    LEVEL,
-)
+from tfsp_sklearn.evaluation.statistics import LEVEL
 
 _COLUMNS = (
     *("accuracy", "accuracy_low", "accuracy_high", "roc_auc", "mutual_information"),
@@ -76,13 +74,7 @@ def make_table(
             rows[name, MEAN] |= inference
 
     keys = [(name, subject) for name in outcomes for subject in samples]
-    if several:
-        # Levels in the order of the rows, so that pandas takes the index as sorted.
-        levels = [pd.Index(list(each), tupleize_cols=False) for each in (outcomes, samples)]
-        codes = np.divmod(np.arange(len(keys)), len(samples))
-        index = pd.MultiIndex(levels, codes, names=["decoder", "subject"])
-    else:
-        index = pd.Index(list(outcomes), name="decoder")
+    index = _index(outcomes, samples) if several else pd.Index(list(outcomes), name="decoder")
     table = pd.DataFrame([rows[key] for key in keys], index=index, columns=columns)
     table["differs_from_best"] = table["p_versus_best"] < LEVEL
     # Only built-in types, since pandas compares attrs when it joins tables, and saves them as JSON.
@@ -99,6 +91,13 @@ def make_table(
         scored = table.attrs["confusion"]
         table.attrs["course"] = {name: hits_in_order(hits[name], plan) for name in scored}
     return table
+
+
+def _index(decoders: Collection[Any], subjects: Collection[Any]) -> pd.MultiIndex:
+    """With its levels in the order of the rows, so that pandas takes it as sorted."""
+    levels = [pd.Index(list(each), tupleize_cols=False) for each in (decoders, subjects)]
+    codes = np.divmod(np.arange(len(decoders) * len(subjects)), len(subjects))
+    return pd.MultiIndex(levels, codes, names=["decoder", "subject"])
 
 
 def overall(table: pd.DataFrame) -> pd.DataFrame:

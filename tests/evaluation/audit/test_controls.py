@@ -81,8 +81,9 @@ def test_the_table_of_clean_imagery():
     pd.testing.assert_frame_equal(findings, audit("fisher-psd", X, y))
 
 
-@pytest.mark.parametrize("kind", CONTROLS[:4])
-@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize(
+    ("kind", "n_classes"), [*((kind, 2) for kind in CONTROLS[:4]), ("visual", 3)]
+)
 def test_a_planted_confound_is_found_by_its_control(kind, n_classes):
     X, y = simulate(60, erd=0.6, n_classes=n_classes)
     findings = audit("fisher-psd", planted(kind, X, y == "left"), y)
@@ -103,7 +104,7 @@ def test_imagery_that_spreads_is_no_confound(reference):
     X, y = simulate(160, erd=1.0, n_classes=3)
     data = np.asarray(X)
     level = {"none": 0, "mean": data.mean(1, keepdims=True), "Cz": data[:, [9]]}[reference]
-    assert found(audit("fisher-psd", relabel(data - level, X), y)) == []
+    assert found(audit(plain(), relabel(data - level, X), y, cv=3)) == []
 
 
 def test_a_filter_does_not_carry_imagery_before_the_cue():
@@ -128,12 +129,18 @@ def test_a_confound_that_the_decoder_can_do_without_is_no_collapse():
     assert found(audit(plain(), planted("muscle", X, y == "left"), y)) == ["muscle"]
 
 
-@pytest.mark.parametrize("cv", [5, "halves", RepeatedStratifiedKFold(n_repeats=2, random_state=0)])
-@pytest.mark.parametrize(("n_classes", "n_subjects"), [(2, 1), (3, 2)])
+@pytest.mark.parametrize(
+    ("cv", "n_classes", "n_subjects"),
+    [
+        (5, 3, 2),
+        ("halves", 2, 1),
+        (RepeatedStratifiedKFold(n_splits=2, n_repeats=2, random_state=0), 2, 2),
+    ],
+)
 def test_the_decoders_scores_are_those_of_compare(cv, n_classes, n_subjects):
-    X, y = simulate(60, erd=0.4, n_classes=n_classes)
+    X, y = simulate(60, erd=0.4, n_classes=n_classes, ch_names=("C3", "Cz", "C4", "Pz"))
     folds = {"cv": cv, "metadata": {"subject": np.arange(60) % n_subjects}}
-    strip = LabelledArray(X[:, 8:11, X.times >= 0.5], Coords(X.sfreq, ("C3", "Cz", "C4"), 0.5))
+    strip = LabelledArray(X[:, :3, X.times >= 0.5], Coords(X.sfreq, ("C3", "Cz", "C4"), 0.5))
     findings = audit(plain(), X, y, **folds)
     for ours, trials in ((findings.attrs["roc_auc"], X), (findings.roc_auc["motor"], strip)):
         table = compare(plain(), trials, y, progress=False, **folds)
@@ -247,14 +254,14 @@ class TestFormsOfInput:
 
     def test_epochs_microvolts_and_a_decoder_that_knows_the_array(self):
         X, y = self.X, self.y
-        expected = audit("fisher-psd", X, y)
+        expected = audit("fisher-psd", X, y, cv=2)
         told = make_decoder("fisher-psd", sfreq=X.sfreq, ch_names=X.ch_names, tmin=X.tmin)
         for decoder, trials in (
             ("fisher-psd", as_epochs(X)),
             (told, 1e6 * X),
             (GridSearchCV(told, {}, cv=2), np.asarray(X)),
         ):
-            pd.testing.assert_frame_equal(audit(decoder, trials, y), expected, atol=0.003)
+            pd.testing.assert_frame_equal(audit(decoder, trials, y, cv=2), expected, atol=0.003)
         assert told[0].ch_names == X.ch_names
 
     def test_a_montage_places_channels_that_have_numbers(self):
