@@ -164,10 +164,11 @@ def without_labels(every: list[Case]) -> None:
         peer = recentred_peer(case.X.ch_names, tuple(np.unique(case.y)), fold)
         output = peer.decision_function(recentred(first, case.X[scored]))
         row["re-centred TS"] = roc_auc_score(case.y[scored], output)
-        calibrated = {"fusion": TFSPFusionClassifier(), "TS+LR": make_peers(case.X.sfreq)["TS+LR"]}
-        for name, decoder in calibrated.items():
-            fits = ((clone(decoder).fit(case.X[a], case.y[a]), b) for a, b in case.splits)
-            row[f"{name}, calibrated"] = np.mean([case.auc(*fit) for fit in fits])
+        peer = make_peers(case.X.sfreq)["TS+LR"]
+        fits = (
+            (clone(peer).fit(case.X[train], case.y[train]), test) for train, test in case.splits
+        )
+        row["calibrated TS"] = np.mean([case.auc(*fit) for fit in fits])
         rows.append(row)
     for data, table in by_subject(rows).groupby("data", sort=False):
         table = table.dropna(axis=1)
@@ -230,9 +231,12 @@ def montages(every: list[Case]) -> None:
 
 
 def learning_curve(every: list[Case], plot: Path | None) -> None:
-    """Of 36 trials, the first few of each class are labelled; ``fusion`` gets only those."""
+    """Of 36 trials, the first few of each class are labelled; ``fusion`` gets only those.
+
+    Of PhysioNet it takes the odd subjects, to save time.
+    """
     rows, most = [], CURVE[-1]
-    for case in every:
+    for case in (case for case in every if case.data != PHYSIONET or case.subject % 2):
         in_time = [tuple(np.split(np.arange(len(case.y)), [most]))]
         for train, test in case.splits if case.data == PHYSIONET else in_time:
             X, y, row = case.X[train], case.y[train], {"data": case.data, "subject": case.subject}

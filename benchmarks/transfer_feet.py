@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from pyriemann.tangentspace import tangent_space
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score, recall_score, roc_auc_score
+from sklearn.model_selection import LeaveOneGroupOut
 from transfer import UNLABELLED, calibration_error, fold_of, held_out_populations, recentred
 
 from tfsp_sklearn import (
@@ -58,14 +60,18 @@ def session(subject: int) -> tuple[LabelledArray, np.ndarray, np.ndarray]:
     return LabelledArray(X, Coords(160.0, MOTOR_STRIP, 0.5)), np.concatenate(labels), numbers
 
 
+def chosen(subject: int, classes: Classes, executed: bool = False) -> np.ndarray:
+    """Imagined trials of ``classes``; rest is every second one in the runs with the feet."""
+    _, y, runs = session(subject)
+    rest = (y == "rest") & np.isin(runs, FEET_RUNS)
+    kept = np.isin(y, classes) & ((y != "rest") | rest & (rest.cumsum() % 2 == 0))
+    return kept & (executed | (runs % 2 == 0))
+
+
 def task_trials(
     subject: int, classes: Classes, executed: bool = False
 ) -> tuple[LabelledArray, np.ndarray]:
-    """Imagined trials of ``classes``; rest is every second one in the runs with the feet."""
-    X, y, runs = session(subject)
-    rest = (y == "rest") & np.isin(runs, FEET_RUNS)
-    kept = np.isin(y, classes) & ((y != "rest") | rest & (rest.cumsum() % 2 == 0))
-    kept &= executed | (runs % 2 == 0)
+    (X, y, _), kept = session(subject), chosen(subject, classes, executed)
     return X[kept], y[kept]
 
 
@@ -162,21 +168,26 @@ def runs_alone(files: list[Path]) -> None:
 
 
 def with_labels(files: list[Path]) -> None:
-    for classes in (*PAIRS[:2], FOUR):
+    """Shuffled folds let a decoder learn the run, where classes come from different ones."""
+    for classes, by_run in product((*PAIRS[:2], FOUR), (False, True)):
         rows = []
         for subject, classifier in people(files, classes):
             X, y = task_trials(subject, classes)
+            repeats = session(subject)[2][chosen(subject, classes)] // 4  # 4 with 6, 8 with 10, ...
             decoders = {"pretrained": classifier, "fusion": TFSPFusionClassifier()}
             decoders["TS+LR"] = make_peers(X.sfreq)["TS+LR"]
-            for train, test in FOLDS.split(X, y):
-                fitted = {name: clone(d).fit(X[train], y[train]) for name, d in decoders.items()}
-                row = {
-                    name: quality(y[test], d.predict_proba(X[test])) for name, d in fitted.items()
-                }
-                rows.append({"subject": subject} | row)
+            splits = LeaveOneGroupOut().split(X, y, repeats) if by_run else FOLDS.split(X, y)
+            for train, test in splits:
+                if set(y[test]) == set(classes):
+                    row = {"subject": subject}
+                    for name, decoder in decoders.items():
+                        fitted = clone(decoder).fit(X[train], y[train])
+                        row[name] = quality(y[test], fitted.predict_proba(X[test]))
+                    rows.append(row)
         table = pd.DataFrame(rows).groupby("subject").mean()
         leads = paired_lead(table.sub(table["TS+LR"], axis=0))
-        show(f"With labels, {' / '.join(classes)}", table.mean().to_frame("score").join(leads))
+        title = f"With labels, {' / '.join(classes)}, {'runs held out' if by_run else 'shuffled'}"
+        show(title, table.mean().to_frame("score").join(leads))
 
 
 def derived(X: LabelledArray, names: Sequence[str]) -> LabelledArray:

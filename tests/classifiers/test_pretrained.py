@@ -303,8 +303,16 @@ class TestFeet:
         classifier = TFSPPretrainedClassifier().fit(trials[:30], usual[:30])
         assert classifier.meanings_ == ["feet", "hands", "left", "rest", "right"]
         assert classifier.score(trials[30:], usual[30:]) > 0.6
-        with pytest.raises(ValueError, match=r"Set classes=\('feet', 'hands', 'left', 'rest', "):
+        with pytest.raises(ValueError, match=r"\['feet', 'hands', 'rest'\].*parameter classes"):
             TFSPPretrainedClassifier().fit(trials).score(trials, y)
+
+    def test_classes_may_have_their_usual_names(self):
+        trials, y = five_classes()
+        trials, y = (each[np.isin(y, ("right", "feet"))] for each in (trials, y))
+        usual = np.where(y == "right", "Right_hand", "both_feet")
+        classifier = TFSPPretrainedClassifier(("both_feet", "Right_hand")).fit(trials)
+        assert np.mean(classifier.predict(trials) == usual) == classifier.score(trials, y) > 0.8
+        assert classifier.partial_fit(trials, y).score(trials, usual) > 0.8
 
     def test_without_labels_the_classes_are_still_left_and_right(self):
         trials, y = five_classes()

@@ -35,8 +35,8 @@ _FALSE_ALARMS = 0.01  # for a person in whom the population finds nothing; fewer
 
 
 def checked_classes(classes: Any) -> list[str]:
-    """The parameter ``classes`` as a list."""
-    listed = np.atleast_1d(classes).tolist()
+    """The known classes that the parameter ``classes`` names, in its order."""
+    listed: list[Any] = [_task_of(name) for name in np.atleast_1d(classes).tolist()]
     if len(listed) < 2 or len(set(listed) & set(KNOWN_CLASSES)) < len(listed):
         raise ValueError(f"classes must be two or more of {KNOWN_CLASSES}, got {classes!r}.")
     return listed

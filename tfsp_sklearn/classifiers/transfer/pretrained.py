@@ -29,7 +29,7 @@ from tfsp_sklearn.core.inputs import events_of
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.core.references import cites
-from tfsp_sklearn.core.targets import codes_among, default_cue, encode_labels, read_labels
+from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
 
 _PHYSIONET_FILE = re.compile(r"S(\d{3})R\d\d", re.IGNORECASE)
 _PHYSIONET_RATE = 160
@@ -57,7 +57,7 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         that name these, such as ``left_hand``, ``fists`` or ``both_feet``, are matched by name and
         need no ``classes``; so are codes whose events have such names. A name of another task is
         refused. Other labels, in sorted order, stand for ``classes``, with a warning if the trials
-        contradict that.
+        contradict that. Without labels ``predict`` returns ``classes``, which may be such names.
     cue : float, optional
         When the imagery starts, on the trials' clock. By default 0, or the trials' start if that
         is over 1 s later, as in MOABB's Epochs.
@@ -140,7 +140,7 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         if labels is not None and (complete or len(labels) >= len(classes)):
             self.classes_, self.labelled_ = labels, True
         else:
-            self.classes_, self.labelled_ = np.sort(classes), False
+            self.classes_, self.labelled_ = np.sort(np.array(self.classes)), False
         self.meanings_ = match_labels(self._names(self.classes_.tolist()), classes)
         return self._population_model(data)
 
@@ -172,14 +172,22 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         if self.labelled_:
             return super()._label_codes()
         classes, met = self.classes_.tolist(), self.recent_["met"]
-        names = self._names(met)
+        names, known = self._names(met), self.meanings_
         meanings: list[Any] = [named_class(name) for name in names]
         if len(met) >= len(classes):
             meanings = match_labels(names, checked_classes(self.classes))
-        if not self.recent_["open"] and any(meanings):
-            codes_among([meaning for meaning in meanings if meaning], self.classes_)
-        pairs = zip(classes + met, classes + meanings, strict=True)
-        return {label: classes.index(meaning) for label, meaning in pairs if meaning in classes}
+        if not self.recent_["open"]:
+            self._require_known(names, meanings)
+        pairs = zip(classes + met, known + meanings, strict=True)
+        return {label: known.index(meaning) for label, meaning in pairs if meaning in known}
+
+    def _require_known(self, names: list[Any], meanings: list[Any]) -> None:
+        pairs = zip(names, meanings, strict=True)
+        if unknown := [name for name, meaning in pairs if meaning not in (None, *self.meanings_)]:
+            raise ValueError(
+                f"y has the labels {unknown}, but the classes are {self.classes_.tolist()}. "
+                "Without labels, fit takes them from the parameter classes: set it, and fit again."
+            )
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy. After ``fit(X)``, labels such as ``left_hand`` are matched to classes."""
@@ -196,12 +204,8 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
             raise ValueError(f"There are {len(data)} trials but {len(codes)} labels.")
         names = label_names(labels, codes, events_of(X))
         meanings = match_labels(names, checked_classes(self.classes))
-        if not set(meanings) <= set(self.meanings_):
-            raise ValueError(
-                f"y has the labels {names}, but the classes are {self.meanings_}: without labels, "
-                f"fit cannot know others. Set classes={tuple(meanings)} and fit again."
-            )
-        columns = super()._codes(meanings, X)
+        self._require_known(names, meanings)
+        columns = np.array([self.meanings_.index(meaning) for meaning in meanings])
         if not all(map(named_class, names)):
             logits = _logits(self.shared_, self._spectra(data), [np.arange(len(data))])
             warn_if_reversed(logits[:, columns], codes, names, meanings)
