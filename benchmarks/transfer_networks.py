@@ -11,6 +11,7 @@ import copy
 import tempfile
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,8 @@ from transfer import UNLABELLED, Case, cases, fold_of, held_out_populations, sou
 from tfsp_sklearn import LabelledArray, SignalWarning
 
 RATE, N_TIMES = 80, 200  # enough for 8-32 Hz, from 0.5 to 3 s
-BATCH, LEARNING_RATE, WEIGHT_DECAY, N_CHECKS = 64, 3e-3, 1e-2, 5
+BATCH, LEARNING_RATE, WEIGHT_DECAY = 64, 3e-3, 1e-2
+MOST_EPOCHS, N_CHECKS = 20, 5
 #: Each paper's architecture, with its lengths in seconds kept at this rate.
 NETWORKS = {
     "EEGNet": (EEGNet, {"kernel_length": 40, "drop_prob": 0.25}),
@@ -66,6 +68,7 @@ def train(network: torch.nn.Module, people: list[Trials], n_steps: int) -> dict:
     """The state that did best on the subjects kept for stopping."""
     X, y = pooled([each for index, each in enumerate(people) if index % 6 != 5])
     X_stop, y_stop = pooled(people[5::6])
+    n_steps = min(n_steps, MOST_EPOCHS * len(X) // BATCH)
     optimiser = torch.optim.AdamW(network.parameters(), LEARNING_RATE, weight_decay=WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, n_steps)
     balanced, checkpoints = 1 / y.bincount()[y], []
@@ -78,12 +81,8 @@ def train(network: torch.nn.Module, people: list[Trials], n_steps: int) -> dict:
         if step % (n_steps // N_CHECKS) == 0:
             auc = roc_auc_score(y_stop, scores(network, X_stop))
             checkpoints.append((auc, copy.deepcopy(network.state_dict())))
-    print(
-        type(network).__name__,
-        tuple(X.shape),
-        [round(auc, 2) for auc, _ in checkpoints],
-        flush=True,
-    )
+    course = [round(auc, 2) for auc, _ in checkpoints]
+    print(type(network).__name__, tuple(X.shape), course, flush=True)
     return max(checkpoints, key=lambda checkpoint: checkpoint[0])[1]
 
 
@@ -93,8 +92,11 @@ def scores(network: torch.nn.Module, X: torch.Tensor) -> np.ndarray:
 
 
 def tests(folder: Path) -> Iterator[tuple[Case, np.ndarray]]:
-    """Each recording, and which of its trials are given without labels."""
+    """Each recording from 0.5 to 3 s, and which of its trials are given without labels."""
     for case in cases(folder):
+        start = round((0.5 - (case.X.tmin or 0)) * case.X.sfreq)
+        data = np.asarray(case.X)[..., start : start + round(2.5 * case.X.sfreq) + 1]
+        case.X = LabelledArray(data, replace(case.X.coords, tmin=0.5))
         yield case, np.arange(len(case.y)) < UNLABELLED
     classes = ("hands", "feet")
     for subject, classifier in transfer_feet.people(held_out_populations(folder), classes):
