@@ -120,3 +120,15 @@ def iv_2b() -> Iterator[tuple[LabelledArray, np.ndarray, np.ndarray]]:
         with np.load(path) as file:
             coords = Coords(float(file["sfreq"]), tuple(map(str, file["ch_names"])))
             yield LabelledArray(file["X"].astype(float), coords), file["y"], file["session"]
+
+
+def fists_and_feet(executed: bool = False) -> Iterator[tuple[int, LabelledArray, np.ndarray]]:
+    """Both fists against both feet on the motor strip, for those with two or more runs at hand."""
+    at_hand = dict.fromkeys((*range(1, 9), 109), (5, 6, 9, 10, 13, 14))
+    at_hand |= {9: (5, 6, 9, 10), 12: (9, 10, 13, 14), 13: (5, 6, 9, 10), 54: (10, 14)}
+    for subject, runs in at_hand.items():
+        if own := [run for run in runs if run % 2 == executed]:
+            X, y = load_physionet(
+                subject, own, path=physionet_dir(), tmin=0.5, tmax=3, band=(8, 32)
+            )
+            yield subject, pick(X, MOTOR_STRIP), y

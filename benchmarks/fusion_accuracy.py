@@ -16,6 +16,7 @@ from common import (
     DEVELOPMENT_SUBJECTS,
     FOLDS,
     ds003810,
+    fists_and_feet,
     graz,
     iv_2b,
     machine,
@@ -87,6 +88,11 @@ def within_motor_strip() -> Iterator[Case]:
         yield subject, False, X, y, list(FOLDS.split(X, y))
 
 
+def feet_on_motor_strip(executed: bool) -> Iterator[Case]:
+    for subject, X, y in fists_and_feet(executed):
+        yield subject, False, X, y, list(FOLDS.split(X, y))
+
+
 def across_runs_of_ds003810() -> Iterator[Case]:
     for subject, (X, y, runs) in enumerate(ds003810(), 2):
         yield subject, subject > 4, X, y, list(LeaveOneGroupOut().split(X, y, runs))
@@ -123,6 +129,8 @@ PARTS: dict[str, tuple[str, Callable[[], Iterator[Case]]]] = {
     "strip": ("PhysioNet, left against right, rows FC, C and CP from 0.5 s", within_motor_strip),
     "rest": ("ds003810, right hand against rest, runs held out", across_runs_of_ds003810),
     "feet": ("PhysioNet, fists against feet", lambda: within_physionet(3, 2, (6, 10, 14))),
+    "strip-feet": ("The strip, fists against feet", lambda: feet_on_motor_strip(executed=False)),
+    "moved-feet": ("The same, executed", lambda: feet_on_motor_strip(executed=True)),
     "four": ("PhysioNet, four classes", lambda: within_physionet(3, 2, (4, 6, 8, 10, 12, 14))),
 }
 
@@ -152,7 +160,7 @@ def adaptation() -> None:
             for name, unlabelled in choices.items():
                 decoder = copy.deepcopy(fitted)
                 if unlabelled is not None:
-                    decoder[-1].adapt(X[unlabelled])
+                    decoder.adapt(X[unlabelled])
                 scores = measure(decoder, X[rest], y[rest])
                 rows.append({"subject": subject, "adapted on": name} | scores)
     scores = pd.DataFrame(rows).groupby(["adapted on", "subject"], sort=False).mean()
