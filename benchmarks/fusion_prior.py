@@ -30,6 +30,7 @@ from tfsp_sklearn.classifiers.fusion.views import centre, new_view, view_feature
 
 STRENGTHS = (0, 0.5, 2)
 OFF = 1e-9
+N_BANDS = 6
 FEW_LABELS = 10
 
 #: From a strength to the prior's changed constants, and to a change of the prior itself.
@@ -42,8 +43,7 @@ def scaled(*names: str) -> Group:
 
 def weaker_bumps(axis: int) -> Group:
     def change(prior: Prior, strength: float) -> Prior:
-        n_bands = len(np.unique(prior.tilt))
-        is_bump = np.ptp(prior.atoms.reshape(len(prior.atoms), n_bands, -1), axis=axis).any(axis=1)
+        is_bump = np.ptp(prior.atoms.reshape(len(prior.atoms), N_BANDS, -1), axis=axis).any(axis=1)
         amplitudes = np.where(is_bump, np.sqrt(strength + OFF), 1)
         return replace(prior, atoms=prior.atoms * amplitudes[:, None])
 
@@ -61,9 +61,6 @@ GROUPS: dict[str, Group] = {
     "power before coherency": lambda s: {"_KINDS": towards_the_mean(priors._KINDS, s)},
     "motor cortex": lambda s: {"_KINDS": priors._KINDS + np.log([1, 1, 1, s + OFF])},
     "near pairs": lambda s: {"_COHERENCY_REACH": priors._COHERENCY_REACH / (s + OFF)},
-    "low bands": lambda s: lambda prior: replace(prior, tilt=prior.tilt**s),
-    "beta": scaled("_FAST"),
-    "whole trial": scaled("_STEADY"),
     "bands differ": weaker_bumps(1),
     "windows differ": weaker_bumps(2),
     "noise inflation": lambda s: {"inflation": regression._NOISE_INFLATION**s},
@@ -85,7 +82,7 @@ class Fold:
         spectra = classifier._spectra(np.asarray(case.X))
         self.codes, self.train, self.test = np.unique(case.y, return_inverse=True)[1], train, test
         self.layout = (
-            classifier.bands_.mean(axis=1),
+            N_BANDS,
             len(classifier.windows_),
             midpoints(electrodes),
         )

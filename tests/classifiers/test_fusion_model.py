@@ -43,7 +43,7 @@ def problem(n_classes=2, n_trials=15, seed=0):
     features = rng.normal(size=(n_trials, 2, 3, 9))
     features[:, 0, 1, 0] += targets[:, 0]
     positions = midpoints(electrodes_of(["C3", "Cz", "C4"]))
-    prior = make_prior(np.array([10.0, 14.0]), 3, positions, mirrored=True)
+    prior = make_prior(2, 3, positions, mirrored=True)
     rows = prior.project(features, np.empty((n_trials, len(prior.atoms), prior.basis.shape[0])))
     return features, prior, rows.reshape(n_trials, -1), targets
 
@@ -62,7 +62,7 @@ def searched(n_classes=2, n_trials=15):
 
 def weight_covariance(prior, variances):
     """The sum over the terms, as the documentation writes it."""
-    atoms, basis = prior.atoms * prior.tilt, prior.basis.toarray()
+    atoms, basis = prior.atoms, prior.basis.toarray()
     groups = np.split(basis, prior.edges[1:-1])
     terms = [np.kron(np.outer(atom, atom), group.T @ group) for group in groups for atom in atoms]
     return np.tensordot(variances, terms, axes=1)
@@ -189,7 +189,7 @@ def test_the_design_of_blocks_equals_that_of_all_features(monkeypatch, n_jobs):
 
     few, every = map(centred, design.views)
     scores = np.einsum("tbwf,cbwf->tbwc", few, start["coef"]).reshape(len(few), 6, 2)
-    patterns = (prior.atoms * prior.tilt) @ every.reshape(len(few), 6, 9) @ prior.basis.toarray().T
+    patterns = prior.atoms @ every.reshape(len(few), 6, 9) @ prior.basis.toarray().T
     np.testing.assert_allclose(prior.halves(design.rows)[0], patterns, atol=1e-6)
     np.testing.assert_allclose(prior.halves(design.rows)[1], prior.atoms @ scores, atol=1e-5)
     np.testing.assert_allclose(design.expected, scores.sum(axis=1))

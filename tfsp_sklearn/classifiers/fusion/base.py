@@ -1,6 +1,7 @@
 """One model with three priors: ``fusion``, ``transfer`` and ``pretrained`` differ only in fit."""
 
-import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -129,7 +130,7 @@ class CellClassifier(TrialClassifier):
         one that had more than ``max_trials`` labels, several people, or was saved by a release
         that kept no trials. The last two change from the tenth new trial on.
 
-        The classifier changes all at once, so another thread may go on predicting or streaming.
+        The weights change all at once, so another thread may go on predicting or streaming.
 
         Parameters
         ----------
@@ -144,10 +145,19 @@ class CellClassifier(TrialClassifier):
         -------
         self
         """
-        updated = copy.copy(self)
-        updated._add_trials(X, read_labels(y), classes)
-        self.__dict__.update(vars(updated))
+        with self._all_or_nothing():
+            self._add_trials(X, read_labels(y), classes)
         return self
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """A slip in some new trials must not cost what was learned."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _add_trials(self, X: Any, y: np.ndarray, classes: Any) -> None:
         if is_first := not self.__sklearn_is_fitted__():
@@ -257,9 +267,7 @@ class CellClassifier(TrialClassifier):
 
     def _learn(self, start: Model | None, people: list[Person]) -> Model:
         electrodes = electrode_positions(self.coords_, self.trial_shape_[0])
-        return learn(
-            start, people, len(self.classes_), self._frames().freqs, electrodes, self.n_jobs
-        )
+        return learn(start, people, len(self.classes_), electrodes, self.n_jobs)
 
     def _require_trials_to_centre(self, n_trials: int) -> None:
         if n_trials < len(self.classes_):

@@ -51,7 +51,6 @@ def learn(
     start: Model | None,
     people: Sequence[Person],
     n_classes: int,
-    freqs: np.ndarray,
     electrodes: np.ndarray,
     n_jobs: int | None = None,
 ) -> Model:
@@ -59,9 +58,10 @@ def learn(
 
     The labels add weights on all channels, and rescale those of ``start``, the prior mean.
     """
-    n_windows = people[0][0].shape[-1] // FRAMES_PER_WINDOW
+    _, n_bands, _, n_frames = people[0][0].shape
+    cells = n_bands, n_frames // FRAMES_PER_WINDOW
     # More classes differ in both parities, and favouring one would lose some of the classes.
-    prior = make_prior(freqs, n_windows, midpoints(electrodes), mirrored=n_classes == 2)
+    prior = make_prior(*cells, midpoints(electrodes), mirrored=n_classes == 2)
     labels = [codes[codes != NO_LABEL] for _, codes in people]
     codes = np.concatenate(labels)
     design = _design(_views_to_learn(start, electrodes), people, prior, n_classes, n_jobs)

@@ -27,28 +27,26 @@ _KINDS = np.array([-1.5, -1.8, -2.8, -2.3])
 # Of the features that change sign with the hemispheres if the task is lateral, or of those that
 # keep it if the task is symmetric; minus that of the others.
 _FAVOURED = 2.0
-_STEADY = 0.7  # of an atom that lasts the whole trial
-_FAST = 0.4  # of atoms above _BETA, where the rhythms are weaker than the tilt expects
 _SCORES = np.array([0.5, 0.3])  # of the gain on the prior mean: on all, and on one atom's part
 # What is left once the prior mean explains what people share: of the other features, of those
 # without a mirror image, and of the favoured ones.
 _UNSHARED = np.array([-1.0, -1.5, -3.0])
 _LABELS_FOR_HALF = 30  # of that variance; the noise in a handful would spoil the prior mean
 _SPREAD, _PARITY_SPREAD, _SCORES_SPREAD = 0.7, 1.25, 1.0  # deviations of the log variances
-_BETA = 20.0  # hertz
-_WINDOWS_PER_ATOM = 2.5
+_ATOMS_PER_BAND, _WINDOWS_PER_ATOM = 0.8, 2.5
+_BAND_REACH, _WINDOW_REACH = 0.7, 1.5  # of a bump, in cells
 _COHERENCY_REACH = 0.1  # metres over which the weight of a pair of channels falls to 1/e
 _SOURCE_REACH = 0.04  # metres
 
 
-def _atoms(size: int, count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """A constant and ``count`` bumps over ``size`` cells in a row, and each bump's middle.
+def _atoms(size: int, count: int, reach: float) -> np.ndarray:
+    """A constant and ``count`` bumps over ``size`` cells in a row.
 
     The bumps' squares sum to 1, so together they give every cell the constant's variance.
     """
     middles = np.linspace(0, size - 1, count) if count > 1 else np.array([(size - 1) / 2])
     bumps = np.exp(-0.5 * ((np.arange(size) - middles[:, None]) / reach) ** 2)
-    return np.vstack([np.ones(size), bumps / np.linalg.norm(bumps, axis=0)]), middles
+    return np.vstack([np.ones(size), bumps / np.linalg.norm(bumps, axis=0)])
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,6 @@ class Prior:
     """
 
     atoms: np.ndarray  # (atom, cell)
-    tilt: np.ndarray  # (cell,), the amplitude of the weights
     basis: sparse.csr_array  # (pattern, feature)
     edges: np.ndarray  # of the groups, among the patterns
     kinds: np.ndarray  # (group,)
@@ -80,7 +77,7 @@ class Prior:
         # With the features first, the sparse product runs along whole rows.
         shaped = np.empty((n_features, n_trials, len(self.atoms)))
         cells = features.reshape(n_trials, -1, n_features).swapaxes(1, 2)
-        np.matmul(cells, (self.atoms * self.tilt).T, out=shaped.swapaxes(0, 1))
+        np.matmul(cells, self.atoms.T, out=shaped.swapaxes(0, 1))
         patterns = self.basis @ shaped.reshape(n_features, -1)
         out[:] = patterns.reshape(-1, *shaped.shape[1:]).transpose(1, 2, 0)
         return out
@@ -95,7 +92,7 @@ class Prior:
         """Weights of rows as those of features (class, cell, feature) and of scores (.., class)."""
         patterns, scores = self.halves(rows)
         by_feature = np.array([each @ self.basis for each in patterns])
-        return (self.atoms * self.tilt).T @ by_feature, self.atoms.T @ scores
+        return self.atoms.T @ by_feature, self.atoms.T @ scores
 
     def hypotheses(self, energies: np.ndarray, n_labels: int) -> list[Hyperprior]:
         """The hyperpriors of a lateral and a symmetric task, or one if no channels are paired.
@@ -126,14 +123,10 @@ class Prior:
         return [half.reshape(len(rows), len(self.atoms), -1) for half in halves]
 
 
-def make_prior(
-    freqs: np.ndarray, n_windows: int, positions: np.ndarray, *, mirrored: bool
-) -> Prior:
-    """The prior for bands centred on ``freqs`` and channels at ``positions``, which may be NaN."""
-    n_bands = len(freqs)
-    bands, middles = _atoms(n_bands, round(0.8 * n_bands), 0.7)
-    windows, _ = _atoms(n_windows, max(1, round(n_windows / _WINDOWS_PER_ATOM)), 1.5)
-    fast = np.r_[False, np.interp(middles, np.arange(n_bands), freqs) > _BETA]
+def make_prior(n_bands: int, n_windows: int, positions: np.ndarray, *, mirrored: bool) -> Prior:
+    """The prior for these cells, and channels at ``positions``, which may be NaN."""
+    bands = _atoms(n_bands, round(_ATOMS_PER_BAND * n_bands), _BAND_REACH)
+    windows = _atoms(n_windows, max(1, round(n_windows / _WINDOWS_PER_ATOM)), _WINDOW_REACH)
 
     basis, kinds, parities = _patterns(positions, mirrored)
     order = np.lexsort((parities, kinds))
@@ -145,13 +138,12 @@ def make_prior(
     kind, parity = groups[group].T
     alike = [np.eye(index.max() + 1)[index] for index in (kind, band, window, 0 * kind)]
     of_patterns = Hyperprior(
-        centre=_KINDS[kind] + _STEADY * (window == 0) + _FAST * fast[band],
+        centre=_KINDS[kind],
         design=np.column_stack([_SPREAD * np.hstack(alike), _PARITY_SPREAD * parity]),
     )
     is_bump = np.minimum(np.arange(len(bands) * len(windows)), 1)
     return Prior(
         atoms=np.kron(bands, windows),
-        tilt=np.repeat(freqs[0] / freqs, n_windows),
         basis=basis[order],
         edges=np.r_[starts, len(order)],
         kinds=groups[:, 0],

@@ -61,12 +61,8 @@ class AdaptingClassifier(CellClassifier):
             elif X_target_unlabeled is not None:
                 self.adapt(X_target_unlabeled)
 
-        before = dict(vars(self))
-        try:
+        with self._all_or_nothing():
             self._fit_and_read(X, y, fit_all)
-        except BaseException:
-            self.__dict__ = before  # a slip in the new person's trials must not cost a population
-            raise
         return self
 
     def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
