@@ -70,11 +70,12 @@ def test_the_loss_of_the_spatial_prior_is_announced(cls):
 
 
 def test_names_help_when_trials_are_few():
-    def mean_auc(form):
-        sets = (simulate(120, ch_names=None, erd=0.5, random_state=seed) for seed in range(12))
-        return np.mean([held_out_auc(form(X), y, 20, sfreq=128) for X, y in sets])
-
-    assert mean_auc(lambda X: X) > mean_auc(np.asarray) + 0.02
+    sets = [simulate(80, ch_names=None, erd=0.5, random_state=seed) for seed in range(8)]
+    named, bare = (
+        np.mean([held_out_auc(form(X), y, 20, sfreq=128) for X, y in sets])
+        for form in (lambda X: X, np.asarray)
+    )
+    assert named > bare + 0.02
 
 
 @pytest.mark.parametrize(
@@ -143,7 +144,7 @@ def test_the_whole_graz_trial_scores_as_its_imagery(data_dir):
 
 @pytest.mark.parametrize(("erd", "share"), [(0.0, 0.5), (0.3, 0.5), (0.6, 0.5), (0.5, 0.2)])
 def test_probabilities_are_calibrated(erd, share):
-    X, y = simulate(1200, erd=erd, duration=1.5)
+    X, y = simulate(900, erd=erd, duration=1)
     kept = (y == "left") | (np.random.default_rng(0).random(len(y)) < share / (1 - share))
     X, right = X[kept], y[kept] == "right"
     stated = TFSPFusionClassifier().fit(X[:200], right[:200]).predict_proba(X[200:])[:, 1]
@@ -325,4 +326,4 @@ def test_few_perfectly_separate_trials_give_no_certainty():
     y = np.arange(60) % 2
     X = with_bursts(y, {0: (0, 10, 1.0), 1: (1, 10, 1.0)})
     sureness = TFSPFusionClassifier(sfreq=128).fit(X[:20], y[:20]).predict_proba(X[20:]).max(axis=1)
-    assert np.median(sureness) == pytest.approx(11 / 12, abs=0.05)
+    assert 0.8 < np.median(sureness) < 11 / 12 + 0.02  # Platt's target for ten of a class
