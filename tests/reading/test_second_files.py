@@ -57,6 +57,14 @@ def test_labels_from_text(tmp_path, text):
     assert_trials(write_edf(tmp_path / "a.edf", cues=UNKNOWN), labels=str(labels), **events)
 
 
+@pytest.mark.parametrize("names", [("rest", "task"), ("left hand", "right hand")])
+def test_labels_that_look_like_a_header_or_like_two_columns(tmp_path, names):
+    labels = [names[code - 1] for code in CODES]
+    (file := tmp_path / "labels.csv").write_text("\n".join(labels))
+    recording = write_edf(tmp_path / "a.edf", cues=UNKNOWN)
+    assert read_trials(recording, tmax=2, labels=file)[1].tolist() == labels
+
+
 def test_labels_from_memory_and_from_arrays(tmp_path):
     file = write_edf(tmp_path / "a.edf", cues=UNKNOWN)
     np.save(tmp_path / "y.npy", LABELS)

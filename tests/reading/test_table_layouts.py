@@ -215,6 +215,12 @@ def test_a_comma_that_could_be_either_is_in_doubt(tmp_path):
         read_trials(file, tmax=2, sfreq=100, **KNOWN)
 
 
+def test_one_column_makes_no_thousands_of_the_others(tmp_path):
+    rows = [[*row, "123.456.789"] for row in table_rows()]
+    rows[0][-1] = "serial"
+    assert_trials(write_rows(tmp_path / "a.csv", rows), **KNOWN)
+
+
 def test_emotivs_names_in_the_title(tmp_path):
     names = "COUNTER INTERPOLATED C3 Cz C4 RAW_CQ GYROX MARKER TIME_STAMP_s TIME_STAMP_ms CQ_C3"
     title = f"title:a, recorded:12.03.15 14.22.10, sampling:100, subject:7, labels:{names}, chan:11"

@@ -14,7 +14,8 @@ from tfsp_sklearn.reading.guesses.clock import as_times
 from tfsp_sklearn.reading.guesses.names import LABEL_COLUMNS, ONSET_COLUMNS, rank_among
 from tfsp_sklearn.reading.guesses.onsets import A_DATE, onsets_in_seconds
 from tfsp_sklearn.reading.recording import FROM_USER, UNLABELLED, Marks, Recording
-from tfsp_sklearn.reading.text import as_heading, as_numbers, cell_text, read_small_table
+from tfsp_sklearn.reading.small_tables import as_heading, read_small_table
+from tfsp_sklearn.reading.text import as_numbers, cell_text
 
 
 def add_annotations(recording: Recording, given: Any) -> None:

@@ -22,7 +22,8 @@ from tfsp_sklearn.reading.guesses.names import (
     rank_among,
 )
 from tfsp_sklearn.reading.recording import UNLABELLED, Recording
-from tfsp_sklearn.reading.text import as_numbers, read_small_table
+from tfsp_sklearn.reading.small_tables import read_small_table
+from tfsp_sklearn.reading.text import as_numbers
 
 
 @dataclass
@@ -143,10 +144,11 @@ def _from_text(path: Path) -> list[str]:
 
 def _label_column(path: Path, table: pd.DataFrame) -> Any:
     # The other columns number or time the trials, and so differ in each row.
-    varied = [name for name in table if table[name].nunique() < len(table)] or list(table)
+    varied = [name for name in table if 1 < table[name].nunique() < len(table)] or list(table)
+    varied += [name for name in table if rank_among(str(name), LABEL_COLUMNS[:2]) is not None]
     ranks = {name: rank_among(str(name), LABEL_COLUMNS) for name in varied}
     best = min((rank for rank in ranks.values() if rank is not None), default=None)
-    if len(found := [name for name in varied if ranks[name] == best]) != 1:
+    if len(found := [name for name in ranks if ranks[name] == best]) != 1:
         raise ReadError(
             f"{path} could have its labels in any of the columns {quoted(list(map(str, found)))}. "
             "Call one 'label', or save it alone."

@@ -18,7 +18,8 @@ from tfsp_sklearn.reading.files import ReadError, reading
 from tfsp_sklearn.reading.guesses.frame import in_head_frame
 from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import Recording
-from tfsp_sklearn.reading.text import as_numbers, decode, encoding_of, read_sidecar
+from tfsp_sklearn.reading.small_tables import read_sidecar
+from tfsp_sklearn.reading.text import as_numbers, decode, encoding_of
 
 _BUNDLE = 32
 _NUMBER = re.compile(r"(?:E|EEG|CH|CHAN|CHANNEL)?[\s_-]*(\d+)", re.IGNORECASE)

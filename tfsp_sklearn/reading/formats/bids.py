@@ -12,7 +12,8 @@ from tfsp_sklearn.reading.guesses.names import MARKER_NAME
 from tfsp_sklearn.reading.montage import place_channels, read_electrodes
 from tfsp_sklearn.reading.recording import DOUBTFUL, EEG, FROM_SIDECAR, MARKER, Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.text import as_numbers, read_sidecar
+from tfsp_sklearn.reading.small_tables import read_sidecar
+from tfsp_sklearn.reading.text import as_numbers
 from tfsp_sklearn.reading.units import volts_per
 
 _RECORDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf", ".xdf", ".cnt")

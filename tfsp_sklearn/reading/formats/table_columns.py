@@ -8,12 +8,13 @@ import pandas as pd
 
 from tfsp_sklearn.core.electrodes import is_site
 from tfsp_sklearn.reading.files import ReadError
+from tfsp_sklearn.reading.formats.table_text import Table
 from tfsp_sklearn.reading.guesses import names
 from tfsp_sklearn.reading.guesses.boards import board_channels
 from tfsp_sklearn.reading.guesses.channels import GLIMPSE
 from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import BOOKKEEPING, EEG, MARKER, Channel, numbered_names
-from tfsp_sklearn.reading.text import Table, as_numbers
+from tfsp_sklearn.reading.text import as_numbers
 from tfsp_sklearn.reading.units import is_other_quantity, volts_per
 
 _NO_SIGNAL = (

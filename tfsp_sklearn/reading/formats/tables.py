@@ -13,6 +13,7 @@ from tfsp_sklearn.core.electrodes import is_site
 from tfsp_sklearn.reading.files import ReadError
 from tfsp_sklearn.reading.formats.table_columns import name_columns, stated_rate, widened
 from tfsp_sklearn.reading.formats.table_cues import column_marks, samples_at
+from tfsp_sklearn.reading.formats.table_text import read_samples_table
 from tfsp_sklearn.reading.guesses.channels import (
     counts_slowly,
     kind_by_content,
@@ -35,7 +36,7 @@ from tfsp_sklearn.reading.recording import (
     in_memory,
 )
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.text import as_numbers, cell_text, read_samples_table
+from tfsp_sklearn.reading.text import as_numbers, cell_text
 
 _MOST_COLUMNS = 1024
 Columns = dict[int, Channel]
