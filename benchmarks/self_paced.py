@@ -8,12 +8,8 @@ from pathlib import Path
 import mne
 import pandas as pd
 from common import MOTOR_STRIP, data_dir, physionet_dir, show
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
 
-from tfsp_sklearn import BandFilter, SelfPacedDecoder, TFSPWarning, make_decoder, score_detections
+from tfsp_sklearn import SelfPacedDecoder, TFSPWarning, make_decoder, score_detections
 
 DURATION = 4.0
 RIGHT, HANDS = {"OVTK_GDF_Right": "right"}, {"T1": "left", "T2": "right"}
@@ -25,15 +21,10 @@ COLUMNS = ["hit_rate", "chance", "wrong_rate", "false_alarms", "delay", "on_rest
 def switches(events: dict[str, str]) -> dict[str, SelfPacedDecoder]:
     pretrained = make_decoder("pretrained", causal=True)
     pretrained.set_params(classifier__classes=(*events.values(), "rest"))
-    peer = make_pipeline(
-        BandFilter(8, 32), Covariances("oas"), TangentSpace(), LogisticRegression(max_iter=500)
-    )
     return {
         "fusion": SelfPacedDecoder("fusion", events, DURATION),
         NO_LABELS: SelfPacedDecoder(pretrained),
         "fusion, 2 s": SelfPacedDecoder("fusion", events, DURATION, window=2),
-        "pretrained": SelfPacedDecoder(pretrained, events, DURATION),
-        "pyRiemann TS+LR, 1.5 s": SelfPacedDecoder(peer, events, DURATION, window=1.5),
     }
 
 

@@ -173,8 +173,8 @@ class TestDetecting:
 class TestFitting:
     def test_one_run_and_another_librarys_pipeline(self):
         mdm = make_pipeline(BandFilter(8, 30), Covariances(), MDM())
-        fitted = SelfPacedDecoder(mdm, **TASK, false_alarms=4, window=1.5).fit(run(5, 20))
-        assert fitted.held_out_["n_events"] == 20
+        fitted = SelfPacedDecoder(mdm, **TASK, false_alarms=4).fit(run(5, 20))
+        assert (fitted.held_out_["n_events"], fitted.window_, switch().window_) == (20, 1.5, 3)
         assert fitted.score(run(4)) > 0.6
 
     def test_runs_of_one_class_each(self):

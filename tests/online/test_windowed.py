@@ -51,6 +51,7 @@ def test_a_cued_trial_ends_with_the_pipelines_own_score():
 def test_a_zero_phase_filter_inside_sees_no_later_sample():
     decoder, changed = WindowedClassifier(make_decoder("fisher-psd")).fit(X, Y), np.array(X[:2])
     changed[:, 0, 200:] *= 1.5
+    assert len(StreamDecoder(decoder).times) == 10  # and it starts without a warning
     (times, scores), (_, other) = (decision_course(decoder, x) for x in (X[:2], changed))
     np.testing.assert_array_equal((other == scores).all(axis=0), times < X.times[200])
 

@@ -38,8 +38,6 @@ from tfsp_sklearn.online.stopping import (
     stopping_steps,
 )
 
-NEVER_SURE = "EarlyDecision is never sure"
-
 
 @cites("Schreuder et al., 2013")
 class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
@@ -149,9 +147,10 @@ class EarlyDecision(MetaEstimatorMixin, ClassifierMixin, Estimator):
         self.coverage_ = float(np.mean(log_odds.max(axis=1) >= threshold))
         if not self.coverage_:
             warn(
-                f"{NEVER_SURE}: the training trials are too few, or too hard, to show at most "
-                f"{100 * self.error:g} % of errors. So every time will be NaN, and a stream's "
-                "scores will stay 0. Train on more trials, or allow a larger error (--error).",
+                "EarlyDecision is never sure: the training trials are too few, or too hard, to "
+                f"show at most {100 * self.error:g} % of errors. So every time will be NaN, and a "
+                "stream's scores will stay 0. Train on more trials, or allow a larger error "
+                "(--error).",
                 AssumptionWarning,
             )
         return self

@@ -11,6 +11,7 @@ import pandas as pd
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils.validation import check_is_fitted
 
+from tfsp_sklearn.classifiers.fusion.base import CellClassifier
 from tfsp_sklearn.core.exceptions import AssumptionWarning, SignalWarning, TFSPWarning, warn
 from tfsp_sklearn.core.health import HealthMonitor
 from tfsp_sklearn.core.parameters import check_number
@@ -30,6 +31,7 @@ from tfsp_sklearn.reading.continuous import Run, read_runs
 from tfsp_sklearn.reading.request import Request
 
 _BLOCK = 20.0  # seconds of signal that are decoded at once
+_LONG, _SHORT = 3.0, 1.5  # seconds of a window
 _N_THRESHOLDS = 300
 _OFTEN = 0.2  # of a recording's windows
 _FOR_ANY_FILE = ("channels", "rename", "marker", "sfreq", "unit")
@@ -65,9 +67,9 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         Seconds that each imagery lasts.
     false_alarms : float, default=2
         How many detections to allow in a minute of idle time.
-    window : float, default=3.0
-        Seconds of signal behind each score. ``fusion`` learns which part of it matters. Give about
-        1.5 to a decoder that averages over the window, as those on covariances do.
+    window : float, optional
+        Seconds of signal behind each score. By default 3 if ``fusion`` or a relative learns from
+        the events which part of it matters, and otherwise 1.5, since an average would be slow.
     dwell : float, default=0.3
         Seconds for which a score must stay above the threshold.
     refractory : float, default=2.0
@@ -83,6 +85,8 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         The labels that it can detect.
     threshold_ : float
         On the scale of the decoder's ``decision_function``.
+    window_ : float
+        The window that is used.
     idle_score_ : float
         The median score in idle time.
     reading_ : dict
@@ -110,7 +114,7 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         duration: float = 4.0,
         false_alarms: float = 2,
         *,
-        window: float = 3.0,
+        window: float | None = None,
         dwell: float = 0.3,
         refractory: float = 2.0,
         reading: Mapping[str, Any] | None = None,
@@ -134,11 +138,12 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         y : None
             The labels are in the recordings.
         """
-        for name in ("duration", "false_alarms", "window"):
+        for name in ("duration", "false_alarms"):
             check_number(name, getattr(self, name), above=0)
         for name in ("dwell", "refractory"):
             check_number(name, getattr(self, name), at_least=0)
         unfitted, runs = self._streaming_decoder(), self.read(X)
+        self.window_ = self._window(unfitted)
         decoder, folds = self._fitted(unfitted, runs), make_folds(runs, self.duration)
         held_out, courses = [run for fold in folds for run in fold], []
         with warnings.catch_warnings():
@@ -194,6 +199,9 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         request = Request(**{**(self.reading or {}), "events": self.events})
         return on_common_channels(read_runs(X, request))
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "decoder_")
+
     def stream_steps(self) -> list[Any]:
         """The steps that a stream runs."""
         check_is_fitted(self)
@@ -215,6 +223,12 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
             steps[-1].classes = tuple(dict.fromkeys([*steps[-1].classes, _REST]))
         return decoder if all(map(can_stream, steps)) else WindowedClassifier(decoder)
 
+    def _window(self, decoder: Any) -> float:
+        if self.window is not None:
+            return check_number("window", self.window, above=0)
+        last = steps_of(getattr(decoder, "estimator", decoder))[-1]
+        return _LONG if self.events is not None and isinstance(last, CellClassifier) else _SHORT
+
     def _read_like_training(self, X: Any, events: Any) -> list[Run]:
         coords = replace(self.stream_steps()[0].coords_, tmin=None)
         runs = read_runs(X, Request(events, **self.reading_))
@@ -224,7 +238,7 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         return runs
 
     def _fitted(self, decoder: Any, runs: list[Run], classes: Any = None) -> Any:
-        X, y = crop(runs, self.duration, self.window)
+        X, y = crop(runs, self.duration, self.window_)
         wanted = {IDLE, *(Request(events=self.events).events or {}).values()}
         if missing := sorted(wanted - set(y)):
             where = "in the recordings" if classes is None else "beside the held-out part"
@@ -273,7 +287,7 @@ class SelfPacedDecoder(MetaEstimatorMixin, Estimator):
         ranked = np.sort(np.concatenate(scores))[::-1]
         # The first window of each stretch has no score, and so no false alarm.
         minutes = sum(idle_minutes(run, self.duration) for run in runs)
-        minutes -= len(scores) * self.window / 60
+        minutes -= len(scores) * self.window_ / 60
         # A threshold that n false alarms just pass is passed n + 1 times by new signal, on average.
         if (n_allowed := self.false_alarms * minutes - 1) < 0:
             warn(

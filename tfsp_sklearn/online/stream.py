@@ -100,7 +100,9 @@ class StreamDecoder:
         self._memory: dict[Any, Any] = {}
         self.reset()
         # This also has the compiled loops loaded before the first real chunk is waiting.
-        noise = np.random.default_rng(0).normal(size=(1, *first.trial_shape_))
+        noise = np.random.default_rng(0).normal(
+            0, (self.amplitude or 1) / 6, (1, *first.trial_shape_)
+        )
         self.times = Chain(self._steps, sliding=False).push(noise)[0]
         # Some classifiers are at their best before the trial ends, and predict by that step.
         best = None if hasattr(decoder, "decide") else getattr(self._steps[-1], "interval_", None)
