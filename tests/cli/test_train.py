@@ -13,7 +13,8 @@ from sklearn.pipeline import make_pipeline
 
 from tests.cli.recorded import predicted, record, tfsp
 from tfsp_sklearn import BandFilter, compare, make_decoder
-from tfsp_sklearn.cli.predict import as_csv
+from tfsp_sklearn.cli import parse
+from tfsp_sklearn.cli.results import as_csv
 from tfsp_sklearn.datasets import read_trials
 from tfsp_sklearn.workflow.output import write_whole
 
@@ -280,3 +281,8 @@ def test_the_cue_reaches_pretrained(runs, file):
 def test_a_decoder_that_is_never_sure_says_so_once(runs, file, capsys):
     assert tfsp("train", runs[0], *OPTIONS, *QUICK, "--error", 0.01, "-o", file) == 0
     assert capsys.readouterr().err.count("never sure") == 1
+
+
+def test_released_abbreviations_keep_their_meaning():
+    options = parse(["train", "a.edf", "-o", "x", "--f", "--er", "0.1", "--a", "trial"])[1]
+    assert (options.force, options.error, options.axes) == (True, 0.1, ["trial"])

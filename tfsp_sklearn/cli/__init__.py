@@ -5,6 +5,8 @@ exclude others, ``check(options, parser)``. Only the chosen one is imported. A `
 its results keeps standard output for them alone.
 """
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -40,7 +42,7 @@ _ABBREVIATIONS = {
         "--se": "--seed",
     },
     "audit": {"--e": "--events"},
-    "train": {"--er": "--error"},
+    "train": {"--er": "--error", "--f": "--force"},
 }
 
 
@@ -52,6 +54,9 @@ class _Parser(ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command on ``argv``, by default the process's arguments; return the exit status."""
+    if argv is None:  # in a process of our own, collecting what imports leave costs a second
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         command, options = parse(sys.argv[1:] if argv is None else list(argv))
         with warnings.catch_warnings():

@@ -178,7 +178,7 @@ def _look_at(file: Path, request: Request) -> Seen:
     rows.append(("Flat", listed(flat := _flat_channels(recording, selection)) or "none"))
     rows += [("Inferred", str(inference)) for inference in recording.inferences]
 
-    facts = {"sfreq": rate, "n_samples": n_samples, "ch_names": names}
+    facts: dict[str, Any] = {"sfreq": rate, "n_samples": n_samples, "ch_names": names}
     facts |= {"left_out": selection.left_out, "flat": flat, "n_gaps": len(where)}
     events = Counter((marks.source, name) for marks in found for name in marks.names)
     seen = Seen(rows, facts, events, recording.inferences, cap, _span(recording), recording.cue)

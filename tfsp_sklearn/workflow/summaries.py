@@ -128,7 +128,7 @@ def _ranking(table: pd.DataFrame) -> Block:
         for rank, row in enumerate(ranked(table).itertuples())
     ]
     cells = pd.DataFrame(rows)
-    cells.loc[cells["accuracy"] == "-", "accuracy":] = "-"  # type: ignore[misc]
+    cells.loc[cells["accuracy"] == "-", "accuracy":] = "-"
     return grid(list(cells), cells.to_numpy())
 
 
