@@ -50,16 +50,16 @@ def test_the_table_and_the_json_are_the_functions(gazing, tmp_path, capsys):
 
 
 def test_what_cannot_be_tested_is_said(capsys):
-    assert main(["audit", *QUICK, "--repair", "--band", "8", "30"]) == 0
+    assert main(["audit", *QUICK, "--cv", "halves", "--repair", "--band", "8", "30"]) == 0
     out = " ".join(capsys.readouterr().out.split())
     assert "fisher-psd after repair" in out
     assert "It could not test: eyes, muscle, visual, before cue." in out
-    assert main(["audit", *QUICK, "--json"]) == 0
+    assert main(["audit", *QUICK, "--cv", "halves", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["results"][3]["p_value"] is None
 
 
 def test_the_page_is_whole_and_names_stay_text(tmp_path, capsys):
-    X, y = make_motor_imagery(36, n_classes=3, ch_names=CAP, duration=2, erd=0.9, random_state=0)
+    X, y = make_motor_imagery(36, n_classes=3, ch_names=CAP, duration=1.5, erd=0.9, random_state=0)
     y = np.array(CLASSES)[np.unique(y, return_inverse=True)[1]]
     names = ["<script>", "$a_$", "左\x1b", "E1", "E2", "E3"]
     file = tmp_path / "page.html"

@@ -22,6 +22,7 @@ from tfsp_sklearn import (
     make_decoder,
     online_course,
 )
+from tfsp_sklearn.cli import sources
 from tfsp_sklearn.datasets import load_graz, make_motor_imagery, read_trials
 
 
@@ -63,7 +64,9 @@ def recording(tmp_path):
     return write
 
 
-def test_with_no_argument_every_decoder_runs_on_simulated_data(tfsp):
+def test_with_no_argument_every_decoder_runs_on_simulated_data(tfsp, monkeypatch):
+    fewer = {"n_trials": 20, "duration": 1.5, "erd": 0.9}  # make demo runs it in full
+    monkeypatch.setattr(sources, "_DEMO", sources._DEMO | fewer)
     status, out, err = tfsp()
     assert (status, err) == (0, "")
     assert "simulated" in out.splitlines()[0]

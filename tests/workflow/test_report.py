@@ -98,7 +98,7 @@ def test_methods_follow_the_options(trials):
     metadata = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20)})
     metadata.attrs["reading"] = {"band": [6, 35]}
     plain = compare("csp-lda", *trials, cv=2, progress=False)
-    decoders = {"own": make_decoder("tfsp", erds=True).set_params(timefreq__q=3.0), "b": "csp-lda"}
+    decoders = {"own": make_decoder("tfsp", erds=True).set_params(timefreq__q=3.0), "b": "transfer"}
     how = {"cv": "subjects", "n_permutations": 1, "progress": False}
     rich = compare(decoders, *trials, metadata=metadata, **how)
     texts = (
@@ -109,9 +109,12 @@ def test_methods_follow_the_options(trials):
     assert all(words in few for words in ("40 trials (20 left", "stratified 2-fold", "Ramoser H"))
     for words in (
         *("from 6 to 35 Hz", "q=3.0", "leave-one-subject-out", "1 permutations", "Cohen's dz"),
+        "centred on the held-out subject's trials",
         *("Ojala M", "Holm S", "Lopes da Silva FH", "Yamawaki N"),
     ):
         assert (words in many, words in few) == (True, False), words
+    rich["p_value"] = 0.5  # the least that one permutation gives
+    assert "too few for a corrected p under 0.05: take 40" in summarise(rich).text
     with pytest.raises(ValueError, match="of other trials"):
         describe_methods(trials[0], np.arange(40) % 2, plain)
 

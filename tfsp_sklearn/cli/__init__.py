@@ -113,5 +113,6 @@ def _unmistakable(argument: str, command: str) -> str:
 
 
 def _warn(message: object, options: Namespace) -> None:
-    say("warning", message)
-    options.warnings.append(str(message))
+    if str(message) not in options.warnings:  # the report's fits would repeat those of the table
+        say("warning", message)
+        options.warnings.append(str(message))

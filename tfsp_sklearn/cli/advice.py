@@ -37,8 +37,11 @@ def _steps(
     options: Namespace, ranking: pd.DataFrame, metadata: pd.DataFrame
 ) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """Why, which command, and how its options differ from those given."""
+    gaining = [
+        name for name in ranking["accuracy"].dropna().index if name in list_decoders(erds=True)
+    ]
     best, p_value = ranking.index[0], ranking["p_value"].iloc[0]
-    erds = {"erds": options.erds and best in list_decoders(erds=True)}
+    erds = {"erds": options.erds and best in gaining}
     unfiltered = sources.from_before_cue(options, metadata)
     if options.cv == "online":
         unfiltered["cv"] = None
@@ -58,9 +61,9 @@ def _steps(
     if LEVEL <= p_value < _HOPELESS and not options.permutations:
         title = "Try the exact test, which finds some effects that the default one misses:"
         yield title, "compare", {**again, "permutations": _PERMUTATIONS}
-    if not options.erds and (gaining := ranking.index.intersection(list_decoders(erds=True))).size:
+    if not options.erds and gaining:
         title = "Give the papers' methods the ERD/ERS step:"
-        yield title, "compare", {"decoders": list(gaining[:3]), "erds": True}
+        yield title, "compare", {"decoders": gaining[:3], "erds": True}
     if p_value < LEVEL and (len(runs) == 1 or options.cv == "subjects"):
         changes = {"decoder": best, **erds, "output": "decoder.joblib"}
         yield "Save it for new recordings or a live stream:", "train", changes

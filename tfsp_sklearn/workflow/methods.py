@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.pipeline import FeatureUnion
+from sklearn.utils.validation import has_fit_parameter
 
 from tfsp_sklearn import __version__
 from tfsp_sklearn.core.labelled import LabelledArray
@@ -15,6 +16,7 @@ from tfsp_sklearn.core.pipelines import steps_of
 from tfsp_sklearn.core.references import REFERENCES, cited_by
 from tfsp_sklearn.evaluation.arguments import as_estimator, by_row_name, check_trials
 from tfsp_sklearn.evaluation.origins import read_origins
+from tfsp_sklearn.evaluation.routing import TARGET_TRIALS
 from tfsp_sklearn.workflow.document import Block, paragraph, tag
 from tfsp_sklearn.workflow.summaries import ranked
 
@@ -148,7 +150,9 @@ def sentences(
             scheme = "cross-validation on consecutive stretches of trials"
     if n_subjects > 1 and cv not in ("subjects", None):
         scheme += ", within each subject"
-    yield f"Accuracy was estimated by {scheme}, with every step fitted anew in each fold."
+    yield f"Accuracy was estimated by {scheme}."
+    if cv in ("subjects", "sessions") and any(map(_adapts, estimators.values())):
+        yield f"Steps that adapt were centred on the held-out {cv[:-1]}'s trials, without labels."
     if settings["groups"] or len(np.unique(origins.block)) < len(y):
         yield "Trials that overlapped or formed a group were never split between training and test."
     if n := settings["n_permutations"]:
@@ -169,6 +173,10 @@ def sentences(
             f"Each decoder was compared with the most accurate by a McNemar test inflated likewise"
             f"{both} corrected for their number (Holm, 1979)."
         )
+
+
+def _adapts(decoder: Any) -> bool:
+    return any(has_fit_parameter(step, TARGET_TRIALS) for step in steps_of(decoder))
 
 
 def _in_words(decoder: Any) -> str:

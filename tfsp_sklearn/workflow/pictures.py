@@ -60,7 +60,7 @@ def draw_scores(table: pd.DataFrame, figure: Figure) -> None:
         viz.plot_online_course(table, ax=axes[1])
 
 
-def erds_pictures(X: LabelledArray, y: np.ndarray, cue: float, whose: str) -> list[Block]:
+def erds_pictures(X: LabelledArray, y: np.ndarray, which: str, cue: float) -> list[Block]:
     """The standard figure, on a clock that has the ``cue`` at 0."""
 
     def draw(figure: Figure) -> None:
@@ -68,9 +68,10 @@ def erds_pictures(X: LabelledArray, y: np.ndarray, cue: float, whose: str) -> li
         n_rows, n_columns = viz.plot_erds(trials, y, figure=figure).shape
         figure.set_size_inches(0.8 + 2.3 * n_columns, 0.3 + 2.0 * n_rows)
 
+    shifted = f" Time 0 is the cue, taken to be at {cue:g} s of the trials." if cue else ""
     caption = "If a hand was imagined, look for blue in mu and beta over the opposite hemisphere."
     try:
-        return [paragraph(f"From {len(y)} trials{whose}."), picture(draw, caption)]
+        return [paragraph(f"From {which}.{shifted}"), picture(draw, caption)]
     except ValueError as error:  # such as trials too short for it; the rest of the page is of use
         return [paragraph(f"The figure could not be drawn. {error}")]
 

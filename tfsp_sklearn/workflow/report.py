@@ -108,19 +108,18 @@ def write_report(
     described = summaries.describe_trials(X, y, metadata, keywords["cv"], table.attrs["n_folds"])
     if keywords["cv"] == "online":  # the controls need folds that they can shuffle
         keywords["cv"] = 5
+    cue = getattr(metadata, "attrs", {}).get("cue") if cue is None else cue
     if findings is None:
-        cue = getattr(metadata, "attrs", {}).get("cue") if cue is None else cue
         findings = audit(decoder, X, y, cue=cue, **keywords)
         findings.attrs["decoder"] = best
 
     subject = table.loc[best, "accuracy"].drop(MEAN).idxmax() if table.index.nlevels > 1 else None
-    whose = "" if subject is None else f" of subject {subject}, on whom {best} does best"
-    trials = _of_subject(subject, *(erds_trials or (X, y, metadata)))
-    erds = pictures.erds_pictures(*trials, findings.attrs["cue"], whose)
+    zero = (cue or 0.0) if erds_trials else findings.attrs["cue"]
+    erds = pictures.erds_pictures(*_of_subject(subject, *(erds_trials or (X, y, metadata))), zero)
     learned = pictures.relevance_pictures(decoder, X, y, **keywords)
     was_tested = len(learned) > 1
     if ranked["p_value"].iloc[0] < LEVEL:  # noise leaves patterns too, and they mislead
-        learned.append(_as_fitted(decoder, *_of_subject(subject, X, y, metadata), whose))
+        learned.append(_as_fitted(decoder, *_of_subject(subject, X, y, metadata)))
     steps = [*methods.sentences(X, y, table, estimators, metadata), _AUDIT_METHOD]
     steps += [_ERDS_METHOD] if len(erds) > 1 else []
     steps += [_RELEVANCE_METHOD] if was_tested else []
@@ -175,7 +174,7 @@ def _recordings(y: np.ndarray, metadata: Any, warnings: Sequence[str]) -> Iterat
         ]
         yield _listing("What the files did not state, and how it was inferred", items)
     if warnings:
-        yield _listing("Warnings", list(dict.fromkeys(warnings)))
+        yield _listing("Warnings", list(warnings))
 
 
 def _listing(title: str, items: list[str]) -> Block:
@@ -193,22 +192,20 @@ def _confusions(table: pd.DataFrame, ranked: pd.DataFrame) -> list[Block]:
     return [hint, tag("div", *drawn, class_="figures")]
 
 
-def _of_subject(subject: Any, X: Any, y: Any, metadata: Any = None) -> tuple[Any, np.ndarray]:
+def _of_subject(subject: Any, X: Any, y: Any, metadata: Any = None) -> tuple[Any, Any, str]:
+    """The trials of ``subject``, or else all; and which they are in words."""
     X, y = check_trials(X, y, None, None, None)
     if subject is None or metadata is None:
-        return X, y
+        return X, y, f"{len(y)} trials"
     own = dict(read_origins(metadata, len(y)).by_subject())[subject]
-    return X[own], y[own]
+    return X[own], y[own], f"{len(own)} trials of subject {subject}, who is decoded best"
 
 
-def _as_fitted(decoder: Any, X: LabelledArray, y: np.ndarray, whose: str) -> Block:
+def _as_fitted(decoder: Any, X: LabelledArray, y: np.ndarray, which: str) -> Block:
     with catch_warnings(action="ignore", category=SignalWarning):  # these trials are its own
         fit_with(decoder := clone(decoder), X, y, {})
         drawn = tag("div", *pictures.learned_pictures(decoder, X, y), class_="figures")
-    caveat = paragraph(
-        f"Fitted on all {len(y)} trials{whose}. These pictures include what the decoder assumes, "
-        "and are no test."
-    )
+    caveat = paragraph(f"On all {which}. These include what the decoder assumes, and are no test.")
     return titled("As fitted", caveat, drawn, folded=True)
 
 

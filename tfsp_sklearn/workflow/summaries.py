@@ -84,6 +84,12 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
 def scores_verdict(table: pd.DataFrame) -> list[str]:
     """A ranking always has a winner, also where there is nothing to find."""
     p_values = overall(table)["p_value"]
+    n = table.attrs.get("settings", {}).get("n_permutations")
+    if n and np.isclose(p_values.min(), 1 / (n + 1)) and p_values.count() / (n + 1) >= LEVEL:
+        enough = int(p_values.count() / LEVEL)
+        return [
+            f"{n} permutations are too few for a corrected p under {LEVEL}: take {enough} or more."
+        ]
     if p_values.min() >= LEVEL:
         return ["No decoder is significantly above chance, so their order means little."]
     if p_values.min() * p_values.count() >= LEVEL:
@@ -164,7 +170,7 @@ def audit_verdict(findings: pd.DataFrame) -> str:
         words.append(f"Its ROC-AUC is {whole:.2f}, and {part:.2f} on the sensorimotor strip alone.")
     if too_few:
         words.append(f"It has too few trials to tell: {', '.join(too_few)}.")
-    if untested:
+    if untested := [name for name in untested if name not in too_few]:
         words.append(f"It could not test: {', '.join(untested)}.")
     return " ".join(words)
 
