@@ -20,8 +20,9 @@ from tfsp_sklearn import (
     write_report,
 )
 from tfsp_sklearn.datasets import make_motor_imagery
+from tfsp_sklearn.evaluation.routing import estimators_in
 from tfsp_sklearn.workflow import pictures
-from tfsp_sklearn.workflow.methods import _STEPS
+from tfsp_sklearn.workflow.methods import _in_words
 
 CAP = ("F7", "F8", "C3", "Cz", "C4", "O1")
 
@@ -106,9 +107,18 @@ def test_methods_follow_the_options(trials):
         describe_methods(*trials, rich, decoders=decoders, metadata=metadata),
     )
     few, many = (" ".join(text.text.split()) for text in texts)
-    assert all(words in few for words in ("40 trials (20 left", "stratified 2-fold", "Ramoser H"))
+    assert all(
+        words in few
+        for words in ("40 trials (20 left", "stratified 2-fold", "Ramoser H", "8-32 Hz band-pass")
+    )
     for words in (
-        *("from 6 to 35 Hz", "q=3.0", "leave-one-subject-out", "1 permutations", "Cohen's dz"),
+        *(
+            "from 6 to 35 Hz",
+            "Q = 3 at 13 frequencies from 6 to 29.8 Hz",
+            "leave-one-subject-out",
+            "1 permutations",
+            "Cohen's dz",
+        ),
         "centred on the held-out subject's trials",
         *("Ojala M", "Holm S", "Lopes da Silva FH", "Yamawaki N"),
     ):
@@ -122,7 +132,8 @@ def test_methods_follow_the_options(trials):
 def test_methods_have_words_for_every_step_of_ours():
     for name in list_decoders():
         decoder = make_decoder(name, repair=True, erds=name in list_decoders(erds=True))
-        assert {type(step).__name__ for _, step in decoder.steps} <= {*_STEPS, "FeatureUnion"}
+        words = _in_words(decoder)
+        assert not any(type(step).__name__ in words for step in estimators_in(decoder)), words
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from inspect import signature
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,38 +18,49 @@ from tfsp_sklearn.core.references import REFERENCES, cited_by
 from tfsp_sklearn.evaluation.arguments import as_estimator, by_row_name, check_trials
 from tfsp_sklearn.evaluation.origins import read_origins
 from tfsp_sklearn.evaluation.routing import TARGET_TRIALS
+from tfsp_sklearn.timefreq.base import LINEAR_FREQS
+from tfsp_sklearn.timefreq.constant_q import CONSTANT_Q_FREQS
+from tfsp_sklearn.timefreq.gaussian import MORLET_FREQS
 from tfsp_sklearn.workflow.document import Block, paragraph, tag
 from tfsp_sklearn.workflow.summaries import ranked
 
 _MOST_DESCRIBED = 4  # of more decoders, only the most accurate is described
 _UNTOLD = ("sfreq", "ch_names", "tmin", "n_jobs", "strict")
-#: Any other step goes by the name of its class.
+_OF_PASSING = ("l_freq", "h_freq", "design")
+_DEFAULT_FREQS = {
+    "ConstantQEnvelopes": CONSTANT_Q_FREQS,
+    **dict.fromkeys(("MorletScalogram", "BionicScalogram"), MORLET_FREQS),
+    **dict.fromkeys(("GaborSpectrum", "HHTSpectrum"), LINEAR_FREQS),
+}
+#: With the parameters that define them. Any other step goes by the name of its class.
 _STEPS = {
     "ArtefactRepair": "repair of bad channels and bursts",
     "Aligner": "alignment of each subject's covariance",
-    "BandFilter": "an IIR filter",
+    "BandFilter": "{passing} filter of order {order}",
     "Crop": "a time window",
-    "SurfaceLaplacian": "a surface Laplacian where electrodes had neighbours",
-    "ConstantQEnvelopes": "Hilbert envelopes of a constant-Q filter bank",
-    "MorletScalogram": "a Morlet wavelet transform",
-    "BionicScalogram": "a bionic wavelet transform",
-    "GaborSpectrum": "a Gabor transform",
-    "HHTSpectrum": "a Hilbert-Huang transform",
-    "ERDS": "event-related desynchronisation and synchronisation",
-    "DegreeOfImagery": "the degree of imagery",
-    "LPCFeatures": "linear predictive coefficients",
-    "BandPowerFeatures": "band powers",
-    "WaveletFeatures": "a discrete wavelet decomposition",
+    "SurfaceLaplacian": "a {neighbors} surface Laplacian where electrodes had neighbours",
+    "ConstantQEnvelopes": "Hilbert envelopes of Butterworth bands of Q = {q} at {freqs}",
+    "MorletScalogram": "Morlet wavelets of {n_cycles} cycles at {freqs}",
+    "BionicScalogram": "bionic wavelets of {n_cycles} cycles at {freqs}",
+    "GaborSpectrum": "a Gabor transform with a deviation of {sigma} s at {freqs}",
+    "HHTSpectrum": "a Hilbert-Huang spectrum at {freqs}",
+    "ERDS": "ERD/ERS in {unit} against {baseline}",
+    "DegreeOfImagery": "the degree of imagery of {channels} at {band} Hz",
+    "LPCFeatures": "linear predictive coefficients of order {order}",
+    "BandPowerFeatures": "the power at {bands} Hz",
+    "WaveletFeatures": "a {wavelet} wavelet decomposition in {level} levels",
     "TFSPTemplateClassifier": "correlation with time-frequency-spatial templates",
     "BandIntegralClassifier": "a comparison of two channels' band integrals",
     "ArbitratedClassifier": "arbitration between templates and band integrals",
-    "TFSPVotingClassifier": "a vote of time-frequency cells",
-    "DOIClassifier": "classification of its informative stretch",
+    "TFSPVotingClassifier": "a vote of time-frequency cells of {cell} s",
+    "DOIClassifier": "a {kernel} classifier of its informative stretch",
     "FisherProjector": "Fisher's linear discriminant",
-    "CSPClassifier": "common spatial patterns with linear discriminant analysis",
-    "TangentSpaceClassifier": "logistic regression in the Riemannian tangent space",
-    "TFSPFusionClassifier": "a Bayesian linear model of time-frequency cells' spatial covariances",
-    "TFSPTransferClassifier": "a cross-subject Bayesian model of time-frequency covariances",
+    "CSPClassifier": "{n_filters} common spatial patterns with linear discriminant analysis",
+    "TangentSpaceClassifier": "logistic regression in the Riemannian tangent space with C = {C}",
+    "TFSPFusionClassifier": "a Bayesian linear model of the spatial covariances of time-frequency "
+    "cells at {band} Hz",
+    "TFSPTransferClassifier": "a cross-subject Bayesian linear model of the spatial covariances of "
+    "time-frequency cells at {band} Hz",
     "TFSPPretrainedClassifier": "a Bayesian model of time-frequency covariances that was "
     "pretrained on PhysioNet's recordings and updated with the training labels",
 }
@@ -180,19 +192,53 @@ def _adapts(decoder: Any) -> bool:
 
 
 def _in_words(decoder: Any) -> str:
-    """Each step, with the parameters that are not at their defaults and the works behind it."""
+    """Each step, with its defining and its changed parameters, and the works behind it."""
     phrases = []
     for step in steps_of(decoder):
         if isinstance(step, FeatureUnion):
             phrases.append(" together with ".join(_in_words(s) for _, s in step.transformer_list))
             continue
-        defaults = signature(type(step)).parameters
-        changed = ", ".join(
-            f"{key}={' '.join(repr(value).split())}"
-            for key, value in step.get_params(deep=False).items()
-            if key in defaults and key not in _UNTOLD and repr(value) != repr(defaults[key].default)
-        )
-        details = "; ".join(filter(None, [changed, *cited_by(step)]))
-        name = type(step).__name__
-        phrases.append(_STEPS.get(name, name) + (f" ({details})" if details else ""))
+        name, defaults = type(step).__name__, signature(type(step)).parameters
+        is_ours, values = step.__module__.startswith("tfsp_sklearn."), step.get_params(deep=False)
+        phrase = _STEPS.get(name, name) if is_ours else name
+        untold = (*_UNTOLD, *_OF_PASSING) if "{passing}" in phrase else _UNTOLD
+        changed = [
+            key.replace("_", " ") + ("" if value is True else f" {_plain(value)}")
+            for key, value in values.items()
+            if key in defaults and repr(value) != repr(defaults[key].default)
+            if key not in untold and f"{{{key}}}" not in phrase
+        ]
+        details = "; ".join([*changed, *cited_by(step)])
+        phrase = phrase.format(**_settings(name, values)) if is_ours else phrase
+        phrases.append(phrase + (details and f" ({details})"))
     return ", then ".join(phrases)
+
+
+def _settings(name: str, values: dict[str, Any]) -> dict[str, str]:
+    """A step's parameters, as its phrase needs them."""
+    words = {key: _plain(value) for key, value in values.items()}
+    if name in _DEFAULT_FREQS:
+        freqs = _DEFAULT_FREQS[name] if values["freqs"] is None else values["freqs"]
+        words["freqs"] = f"{len(freqs)} frequencies from {min(freqs):.3g} to {max(freqs):.3g} Hz"
+    elif name == "BandFilter":
+        edges = [words[key] for key in ("l_freq", "h_freq") if values[key]]
+        kind = "band" if len(edges) > 1 else "high" if values["l_freq"] else "low"
+        design = "a Butterworth" if values["design"] == "butter" else "an elliptic"
+        words["passing"] = f"{design} {'-'.join(edges)} Hz {kind}-pass"
+    elif name == "ERDS":
+        named = {"none": "the training mean", "auto": "any baseline, or else the training mean"}
+        words["baseline"] = named.get(words["baseline"], f"the baseline at {words['baseline']} s")
+    elif name == "SurfaceLaplacian" and not isinstance(values["neighbors"], str):
+        words["neighbors"] = "custom"
+    return words
+
+
+def _plain(value: Any) -> str:
+    if hasattr(value, "get_params"):
+        return f"by {_in_words(value)}"
+    if isinstance(value, list | tuple | np.ndarray):
+        is_range = len(value) == 2 and all(isinstance(each, Real) for each in value)
+        return (" to " if is_range else ", ").join(map(_plain, value))
+    if value is None or value is False:
+        return "none" if value is None else "off"
+    return f"{value:g}" if isinstance(value, float) else " ".join(str(value).split())

@@ -106,8 +106,9 @@ def write_report(
     estimators = methods.decoders_of(table, X, y, decoders, given)
     (best, decoder), ranked = next(iter(estimators.items())), summaries.ranked(table)
     described = summaries.describe_trials(X, y, metadata, keywords["cv"], table.attrs["n_folds"])
-    if keywords["cv"] == "online":  # the controls need folds that they can shuffle
-        keywords["cv"] = 5
+    refolded = {}
+    if keywords["cv"] == "online":  # the controls and the relevance need folds to shuffle in
+        keywords["cv"], refolded = 5, {} if findings is not None else {"Folds": "5 (stratified)"}
     cue = getattr(metadata, "attrs", {}).get("cue") if cue is None else cue
     if findings is None:
         findings = audit(decoder, X, y, cue=cue, **keywords)
@@ -130,7 +131,7 @@ def write_report(
     sections = {
         "What was read": [fields(described.items()), *_recordings(y, metadata, warnings)],
         "Scores": [summaries.summarise(table), chart],
-        f"Audit of {findings.attrs['decoder']}": [summaries.summarise(findings)],
+        f"Audit of {findings.attrs['decoder']}": [summaries.summarise(findings, refolded)],
         "ERD/ERS": erds,
         f"What {best} learned": learned,
         "Confusion matrices": _confusions(table, ranked),
