@@ -75,6 +75,8 @@ def test_train_decoder_is_what_the_command_saves(runs, tmp_path):
     pd.testing.assert_frame_equal(*(predict_recordings(d, runs[1]) for d in (decoder, file)))
     with pytest.warns(EvaluationWarning, match="trained on 20 of these 40"):
         predict_recordings(decoder, runs)
+    with pytest.warns(AssumptionWarning, match="prepare the signal as in training"):
+        predict_recordings(train_decoder("tfsp", X, y), runs[1])
     assert train_decoder(make_decoder("tfsp"), X, y).recipe_["cursor_gain"] is None
 
 

@@ -70,6 +70,8 @@ def test_the_page_asks_for_what_its_table_was_made_with(trials, tmp_path):
     table = compare(decoders, *trials, cv=KFold(2), metadata=metadata, progress=False)
     with pytest.raises(ValueError, match="same metadata and cv and decoders as compare"):
         write_report(tmp_path / "a.html", *trials, table)
+    with pytest.raises(ValueError, match="takes a path, then X and y"):
+        write_report(table, *trials)
 
 
 def test_the_page_of_several_subjects(trials, tmp_path, undrawn):

@@ -57,9 +57,9 @@ def titled(title: object, *blocks: Block, folded: bool = False) -> Block:
 
 
 def fields(facts: Iterable[tuple[str, str]], indent: str = "") -> Block:
-    """A few words under each short name; a blank name goes on with the last."""
+    """A few words under each short name."""
     rows = list(facts)
-    lines = (_wrapped(f"{indent}{name and name + ':':<9} ", words) for name, words in rows)
+    lines = (_wrapped(f"{indent}{name + ':':<9} ", words) for name, words in rows)
     return Block("\n".join(lines), grid((), rows, words=(0, 1)).html)
 
 

@@ -75,7 +75,13 @@ _SCHEMES = {
 
 
 def describe_methods(
-    X: Any, y: Any, table: pd.DataFrame, *, decoders: Any = None, metadata: Any = None
+    X: Any,
+    y: Any,
+    table: pd.DataFrame,
+    *,
+    decoders: Any = None,
+    metadata: Any = None,
+    sfreq: float | None = None,
 ) -> Block:
     """A methods paragraph with references, for a comparison. Check it before you publish it.
 
@@ -88,13 +94,15 @@ def describe_methods(
     decoders, metadata : optional
         As it was given them. Decoders that were given by name need not be given again. The
         metadata of `read_trials` tells how the recordings were filtered.
+    sfreq : float, optional
+        The rate of a bare array.
 
     Returns
     -------
     text
         As `summarise` returns it.
     """
-    X, y = check_trials(X, y, None, None, None)
+    X, y = check_trials(X, y, sfreq, None, None)
     estimators = decoders_of(table, X, y, decoders, {"metadata": metadata})
     return with_references(sentences(X, y, table, estimators, metadata))
 

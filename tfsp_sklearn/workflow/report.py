@@ -1,5 +1,6 @@
 """The data, the scores, the audit and how to repeat them, on one page that runs no script."""
 
+import os
 import platform
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -95,6 +96,8 @@ def write_report(
         Those of `compare`, such as ``metadata`` and ``cv``. With a ``table``, the folds and
         the seed are by default its own.
     """
+    if not isinstance(path, str | os.PathLike) or isinstance(X, pd.DataFrame):
+        raise ValueError("write_report takes a path, then X and y, and then the table of compare.")
     path = check_output(path, suffixes=(".html", ".htm"))
     X, y = check_trials(X, y, *(keywords.pop(name, None) for name in ("sfreq", "ch_names", "tmin")))
     only_compare = {key: keywords.pop(key) for key in ("n_permutations", "erds") if key in keywords}

@@ -42,7 +42,11 @@ def summarise(result: pd.DataFrame, about: Mapping[str, str] | None = None) -> B
         and ``text``.
     """
     columns = list(result) if isinstance(result, pd.DataFrame) else []
-    for column, blocks in (("kappa", _scores), ("finding", _audit), ("predicted", _decisions)):
+    for column, blocks in (
+        ("p_versus_best", _scores),
+        ("finding", _audit),
+        ("predicted", _decisions),
+    ):
         if column in columns and result.attrs:
             return tag("div", *blocks(result, dict(about or {})))
     if columns == ["file", "onset", "label"]:  # a self-paced decoder's detections

@@ -47,8 +47,10 @@ def train_decoder(decoder: Any, X: Any, y: Any, *, metadata: Any = None, cv: Any
     decoder = make_decoder(name, causal=name in list_decoders(True)) if name else clone(decoder)
     plan = make_plan(cv, X, y, metadata=metadata)
     fit_with(decoder, X, y, plan.about_trials())
-    recipe = make_recipe(decoder, getattr(metadata, "attrs", {}).get("reading"))
-    recipe |= {"name": name, "digests": digests_of(X)}
+    reading = getattr(metadata, "attrs", {}).get("reading")
+    recipe = make_recipe(decoder, reading) | {"digests": digests_of(X)}
+    if reading is not None:  # a recipe with a name is taken to say all about its trials
+        recipe["name"] = name
 
     steps, several = fitted_steps(decoder), len(plan.origins.subject_names) > 1
     is_causal = all(has_stream(step) and getattr(step, "causal", True) for step in steps)
