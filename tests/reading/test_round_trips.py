@@ -68,6 +68,24 @@ def test_epochs_as_a_data_frame(tmp_path, seed):
     case.check(case.save(table, tmp_path / "a.csv"), unit="uV")
 
 
+def test_epochs_that_were_saved_with_their_stimulus_channel(tmp_path):
+    case = Case(1)
+    case.raw.add_channels([trigger_of(case)], force_update_info=True)
+    case.raw.set_annotations(None)
+    codes = {name: code for code, name in enumerate(sorted(set(case.labels)), 1)}
+    events = mne.find_events(case.raw)
+    epochs = mne.Epochs(case.raw, events, codes, **case.window, baseline=None, preload=True)
+    case.raw.drop_channels("STI 014")
+    case.check(case.save(epochs.to_data_frame(), tmp_path / "a.csv"), unit="uV")
+
+
+def trigger_of(case):
+    line = np.zeros((1, case.raw.n_times))
+    line[0, case.starts] = 1 + np.unique(case.labels, return_inverse=True)[1]
+    info = mne.create_info(["STI 014"], case.raw.info["sfreq"], "stim")
+    return mne.io.RawArray(line, info, first_samp=case.raw.first_samp)
+
+
 @pytest.mark.parametrize("seed", range(100, 112))
 def test_a_raw_as_a_data_frame_with_its_annotations_beside_it(tmp_path, seed):
     case = Case(seed)

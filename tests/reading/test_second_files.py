@@ -172,11 +172,16 @@ def test_onsets_that_could_be_read_in_two_ways_or_in_none(tmp_path):
     file = write_edf(tmp_path / "a.edf", cues=[])
     assert_trials(file, annotations={"onset": STARTS / 100}, labels=LABELS)
     assert_trials(file, annotations={"latency": STARTS + 1, "type": LABELS})
+    log = {"index": range(4), "end_time": STARTS / 90, "sample_time": STARTS / 100 + 0.001}
+    assert_trials(file, annotations=log | {"event": LABELS})
+    with pytest.warns(ReadingWarning, match="If the cues are at 'cue_time'"):
+        assert_trials(file, annotations=log | {"cue_time": STARTS / 95, "event": LABELS})
     fast = write_edf(tmp_path / "b.edf", cues=[], sfreq=500)
     with pytest.warns(ReadingWarning, match="in samples.*But milliseconds.*would fit too"):
         read_trials(fast, tmax=0.4, annotations={"start": STARTS, "event": LABELS})
     late = write_table(tmp_path / "a.csv", time=0.5 + np.arange(2000) / 100)
     assert_trials(late, annotations={"time": 0.5 + STARTS / 100, "event": LABELS}, unit="uV")
+    assert_trials(late, annotations={"sample": STARTS, "event": LABELS}, unit="uV")
     with pytest.warns(ReadingWarning, match="own clock would fit too"):
         assert_trials(late, annotations={"onset": STARTS / 100, "event": LABELS}, unit="uV")
     for table, message in [
@@ -290,6 +295,7 @@ def test_a_frame_that_is_not_known_is_refused_unless_names_show_it(tmp_path):
     ("names", "points", "message"),
     [
         (SITES, HEAD @ TO_ALS, "would lie elsewhere with x to the right"),
+        (SITES, HEAD * [-1, 1, 1], "fit no 10-05 cap|would lie elsewhere"),
         (NUMBERS, HEAD @ TO_ALS, "symmetric from front to back"),
         (SITES, np.roll(HEAD, 4, axis=0), "fit no 10-05 cap"),
     ],

@@ -147,6 +147,13 @@ def test_a_counter_of_buffers_starts_no_trial(tmp_path, time, name, rows, doubt)
     assert doubt in warned if doubt else not warned
 
 
+def test_a_packet_counter_does_not_part_a_recording_of_one_class(tmp_path):
+    for name, count in (("Sample Index", 1), ("epoch", 8)):
+        counter = COUNT if count == 1 else np.arange(2000) // 250
+        file = write_table(tmp_path / "a.csv", **{name: counter, "label": "left"})
+        assert len(read_trials(file, tmax=1, sfreq=100, unit="uV")[1]) == count
+
+
 def test_a_label_starts_anew_with_each_subject(tmp_path):
     columns = {"subject": np.repeat([1, 1, 2, 2], 201), "label": ON_EACH_ROW}
     assert_trials(write_table(tmp_path / "a.csv", END_TO_END, **columns), sfreq=100, unit="uV")
@@ -181,6 +188,8 @@ def test_unicorn(tmp_path, writer):
 def test_unnamed_columns_that_are_not_alike_are_in_doubt(tmp_path):
     file = headerless(tmp_path / "a.csv", np.arange(2000) / 100, MICROVOLTS, pulses())
     assert_trials(file, rename=NAMES, **KNOWN)
+    in_bursts = 1.7e9 + np.arange(2000) // 10 / 10
+    assert_trials(headerless(file, MICROVOLTS, in_bursts, pulses()), rename=NAMES, **KNOWN)
     file = headerless(tmp_path / "b.csv", MICROVOLTS, NOISE[:2] / 2000, pulses())
     with pytest.warns(ReadingWarning, match="'EEG4', 'EEG5' differ from the others in size"):
         read_trials(file, tmax=2, sfreq=100, unit="uV")

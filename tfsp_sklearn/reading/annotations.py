@@ -29,18 +29,21 @@ def add_annotations(recording: Recording, given: Any) -> None:
     recording.require_rate()
     with reading(Path(source)):
         table = _as_table(given, recording)
-        ranks = {name: rank_among(name, ONSET_COLUMNS) for name in table}
-        timed = sorted(
-            (name for name in table if ranks[name] is not None), key=lambda n: ranks[n] or 0
-        )
+        timed = {
+            name: rank for name in table if (rank := rank_among(name, ONSET_COLUMNS)) is not None
+        }
         if not timed or not len(table):
             raise ReadError(
                 f"{source} needs rows of events, and a column such as 'onset', 'sample' or "
                 f"'timestamp'. It has {len(table)} row(s), and the columns {quoted(list(table))}."
             )
-        values, are_dates = as_times(table[timed[0]])
-        check_numbers(source, table, timed[0], values)
-        times, unit = onsets_in_seconds(recording, source, timed[0], values, are_dates)
+        onset, *equals = [name for name in timed if timed[name] == min(timed.values())]
+        if equals:
+            doubt = f"If the cues are at {quoted(equals)}, call that column 'onset'."
+            recording.inferences.add("cues", f"at {onset!r}", "the first column of times", doubt)
+        values, are_dates = as_times(table[onset])
+        check_numbers(source, table, onset, values)
+        times, unit = onsets_in_seconds(recording, source, onset, values, are_dates)
         others = [name for name in table if name not in (*timed, "duration", "")]
         named = {name: rank_among(name, LABEL_COLUMNS) for name in others}
         if all(rank is None for rank in named.values()):  # then any may hold the classes

@@ -33,11 +33,9 @@ def code_marks(
     elif noisy or len(starts) > len(values) / 2:
         return None
     lengths, reason = np.diff(starts, append=len(values)), "wherever its code changes"
-    if (
-        SOFTWARE_MARKER.match(source)
-        and not zero_counts
-        and np.mean(lengths[codes != 0] > 1 if codes.any() else 1) < 0.5
-    ):
+    pulses = np.sort(lengths[codes != 0])
+    are_single = len(pulses) and pulses[0] == 1 and np.median(pulses) <= 2
+    if SOFTWARE_MARKER.match(source) and are_single and not zero_counts:
         # A program that sends one code twice at once fills two samples.
         codes = np.repeat(codes, lengths)
         starts, reason = np.flatnonzero(codes), "one on each sample that has a code"

@@ -16,9 +16,9 @@ from tfsp_sklearn.reading.formats.table_cues import column_marks, samples_at
 from tfsp_sklearn.reading.formats.table_text import read_samples_table
 from tfsp_sklearn.reading.guesses.channels import (
     counts_slowly,
+    is_clock,
     kind_by_content,
     note_unnamed_signals,
-    ticks,
 )
 from tfsp_sklearn.reading.guesses.clock import Timing, read_timing
 from tfsp_sklearn.reading.guesses.names import MARKER_NAME, ORIGINS, TIME, TRIAL_COUNTER
@@ -114,10 +114,10 @@ def _judge_by_content(
             channel.kind = MARKER
         elif channel.kind is None and not is_site(channel.name):
             channel.kind = kind_by_content(numbers[index], has_names)
-            is_clock = channel.kind == BOOKKEEPING and ticks(numbers[index]) not in (0, 1)
-            if is_clock and not has_names and "Time" not in [c.name for c in columns.values()]:
+            is_free = not has_names and "Time" not in [each.name for each in columns.values()]
+            if is_free and channel.kind == BOOKKEEPING and is_clock(numbers[index]):
                 channel.name = "Time"
-    if not any(topic.topic == "channels" for topic in inferences) and not has_names:
+    if not any(each.topic == "channels" for each in inferences) and not has_names:
         signals = {each.name: numbers[i] for i, each in columns.items() if each.kind is None}
         note_unnamed_signals(signals, inferences)
 

@@ -88,7 +88,7 @@ def kind_by_content(values: np.ndarray, named: bool) -> str | None:
     if len(known) <= len(values) / 2:
         return MARKER if not named else DOUBTFUL if len(known) else "text"
     steps = np.diff(known[:GLIMPSE])
-    if len(steps) > HELD and ((steps > 0).all() or ticks(known)):
+    if len(steps) > HELD and ((steps > 0).all() or ticks(known) or is_clock(known)):
         return BOOKKEEPING
     if np.mean(steps != 0 if len(steps) else 1) < 1 / HELD and np.ptp(known) > 0:
         is_held = np.mean(known[1:] != known[:-1]) < 1 / HELD
@@ -102,6 +102,13 @@ def ticks(values: np.ndarray) -> float:
     steps = np.diff(values[:GLIMPSE])
     usual = float(np.median(steps)) if len(steps) else 0.0
     return usual if usual > 0 and np.mean(np.abs(steps - usual) <= usual / 3) > 0.9 else 0.0
+
+
+def is_clock(values: np.ndarray) -> bool:
+    """Whether a column has times: it ticks by other than 1, or rises through Unix times."""
+    first = values[:GLIMPSE]
+    is_unix = len(first) > 1 and 1e9 < first[0] < first[-1] < 1.001 * first[0]
+    return ticks(values) not in (0, 1) or bool(is_unix and np.mean(np.diff(first) >= 0) > 0.9)
 
 
 def counts_slowly(values: np.ndarray) -> bool:

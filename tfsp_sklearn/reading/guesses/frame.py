@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.transform import Rotation
 
 from tfsp_sklearn.core.arithmetic import unit_length
 from tfsp_sklearn.core.electrodes import sites_in_head_frame, template_to_head
@@ -27,7 +26,7 @@ _METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
 _HEAD_RADIUS = 0.1  # metres
 _SPREAD = (0.015, 0.2)  # metres from their middle at which the electrodes of a cap can lie
 _FEWEST_NAMED = 4
-_MOST_TILT = np.radians(35)  # between the frames of two caps that both sit right
+_MOST_MISFIT = 0.5  # about 35 degrees; two caps that both sit right differ by less
 _CURE = "State the system in coordsystem.json, or give a montage (--montage)."
 
 
@@ -52,13 +51,14 @@ def in_head_frame(
     scale = _metres_per_unit(points[known], unit)
     turned, reason = _as_stated(points, scale, system, landmarks or {})
     sites = sites_in_head_frame(names)
-    fitted, doubt = fit_by_landmarks(points * scale, sites), ""
-    if fitted is not None and turned is None and _angle(points[known], fitted[known]) < _MOST_TILT:
-        turned, reason = points * scale, "as they are, which the 10-05 names bear out"
-    if fitted is not None and (turned is None or _angle(turned[known], fitted[known]) > _MOST_TILT):
+    as_given = points * scale if turned is None else turned
+    fitted, doubt = fit_by_landmarks(as_given, sites), ""
+    if fitted is not None and _misfit(as_given[known], fitted[known]) > _MOST_MISFIT:
         if turned is not None:
             doubt = f"They would lie elsewhere {reason}; correct that if the names are right."
         turned, reason = fitted, "by the 10-05 names of the electrodes"
+    elif fitted is not None and turned is None:
+        turned, reason = as_given, "as they are, which the 10-05 names bear out"
     elif (
         fitted is None
         and np.isfinite(sites[known, 0]).sum() >= _FEWEST_NAMED
@@ -110,10 +110,10 @@ def _as_stated(
     return scale * points @ turn, f"with {directions} ({system[:60]})"
 
 
-def _angle(ours: np.ndarray, theirs: np.ndarray) -> float:
-    """By how much one set of points is turned against the other."""
-    turn, _ = Rotation.align_vectors(ours - ours.mean(axis=0), theirs - theirs.mean(axis=0))
-    return float(turn.magnitude())
+def _misfit(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """How far one cap is turned from another, whatever their sizes and origins, from 0 to 2."""
+    ours, theirs = (unit_length((each - each.mean(axis=0)).ravel()) for each in (ours, theirs))
+    return float(np.linalg.norm(ours - theirs))
 
 
 def _lies_across(points: np.ndarray) -> bool:

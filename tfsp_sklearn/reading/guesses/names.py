@@ -45,8 +45,10 @@ OTHER_SENSOR_NAME = _usual(
 
 ONSET_COLUMNS = (
     r"onsets?(_?\W?(s|secs?|seconds?|ms)\W?)?",
-    r"(onset_|start_|event_)?(samples?|index|idx|frame)(_?(index|idx|id|no|nr|num(ber)?))?",
-    r"(\w+_)?(time|date|onset).*|t|ts|sec(ond)?s?|ms|latency.*|start.*|begin.*|pos(ition)?",
+    r"(onset_|start_|event_|cue_)?samples?(_?(index|idx|id|no|nr|num(ber)?))?",
+    r"(?!.*(end|stop|offset|resp|reaction))"
+    r"((\w+_)?(time|date|onset).*|t|ts|sec(ond)?s?|ms|latency.*|start.*|begin.*|pos(ition)?)",
+    r"index|idx|frame|row",
 )
 LABEL_COLUMNS = (
     r"trial_?type",

@@ -10,7 +10,7 @@ from tfsp_sklearn.reading.files import ReadError
 from tfsp_sklearn.reading.guesses.clock import named_unit
 from tfsp_sklearn.reading.recording import Recording
 
-_SAMPLES = re.compile(r"sample|index|idx|frame")
+_SAMPLES = re.compile(r"sample|index|idx|frame|row")
 _FROM_ONE = re.compile(r"latency|pos")  # EEGLAB's and Berlin's samples, as MATLAB counts
 A_DATE = 1e6  # seconds; no other clock is near such an origin by chance
 _LEAST_SPREAD = 0.1  # too small a unit crowds any numbers into the recording's first instant
@@ -37,10 +37,13 @@ def onsets_in_seconds(
     The name says the unit, or else it is the one that spreads the events over the recording.
     """
     sample, known = 1 / (recording.sfreq or 1), values[np.isfinite(values)]
-    stated = 1.0 if are_dates else named_unit(name) or (sample if _SAMPLES.search(name) else None)
     could_count = (known == known.round()).all() or _FROM_ONE.match(name)
+    counts = could_count and _SAMPLES.search(name)
+    stated = 1.0 if are_dates else named_unit(name) or (sample if counts else None)
     units = [stated] if stated else [*dict.fromkeys([*_WORDS, *([sample] if could_count else [])])]
-    origins = [0.0, *(start for start in recording.starts if abs(start) > sample / 2)]
+    # Only MNE's files number their samples from before the first, and they have no clock of stamps.
+    own = () if counts and recording.clock else recording.starts
+    origins = [0.0, *(start for start in own if abs(start) > sample / 2)]
     duration, readings = recording.timeline().end, []
     for unit, origin in product(units, origins):
         times = known * unit - origin

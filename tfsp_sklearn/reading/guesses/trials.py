@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tfsp_sklearn.reading.guesses.names import BUFFER_COUNTER, TRIAL_COUNTER
+from tfsp_sklearn.reading.guesses.names import BUFFER_COUNTER, OTHER_COUNTER, TRIAL_COUNTER
 from tfsp_sklearn.reading.inferences import Inferences
 from tfsp_sklearn.reading.recording import UNLABELLED, Marks
 
@@ -44,11 +44,12 @@ def trial_starts(
     """
     changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
     for counter in sorted(counters, key=lambda each: not TRIAL_COUNTER.match(each.name)):
-        if not len(counter.starts):
-            continue
+        is_usual = TRIAL_COUNTER.match(counter.name) or OTHER_COUNTER.match(counter.name)
+        if not len(counter.starts) or not (len(changes) or is_usual):
+            continue  # where the label never changes, only a name can tell
         inside = np.setdiff1d(counter.starts, changes)
         is_trial, reason, is_sure = _judge(counter, labels, changes, inside, sfreq)
-        if len(inside):
+        if len(inside) and (is_trial or is_usual or not is_sure):
             value = f"{counter.name!r} {'numbers' if is_trial else 'does not number'} them"
             doubt = (
                 "If it does, a class that comes twice in a row has lost a trial. Give the cues "
