@@ -259,7 +259,9 @@ def test_a_decoder_for_new_people_is_centred_on_them_as_when_it_was_scored(
         expected += [*saved.decision_function(X)]
     rows = predicted(capsys, file, *people[2:])
     np.testing.assert_allclose(rows["score"], expected)
-    assert (rows["label"] == rows["predicted"])[20:].mean() > (0.6 if more else 0.75)
+    correct = rows["label"] == rows["predicted"]
+    # At 30 % of errors, one person's 20 early decisions are too few to go by.
+    assert correct.mean() > 0.6 if more else correct[20:].mean() > 0.75
 
     assert tfsp("predict", file, people[2], "--events", "T1=left") == 0
     assert "no trial of ['right']" in capsys.readouterr().err
