@@ -76,7 +76,7 @@ def correlation_course(maps: np.ndarray, templates: np.ndarray, weights: np.ndar
     return correlation(sums.cumsum(axis=-1)).swapaxes(1, 2)
 
 
-@cites("Yamawaki et al., 2006", "the cursor-control pilot study")
+@cites("Yamawaki et al., 2006")
 class TFSPTemplateClassifier(TrialClassifier):
     """Give a trial the class whose mean time-frequency-spatial pattern it correlates with most.
 

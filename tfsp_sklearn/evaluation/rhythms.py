@@ -135,23 +135,25 @@ def significant_clusters(
         "seed": random_state,
         "out_type": "mask",
         "buffer_size": None,
-        "verbose": "error",
     }
     classes = [cells[trials] for trials in groups]
-    if power.baseline is None:
-        limit = stats.f.isf(LEVEL, len(groups) - 1, len(cells) - len(groups))
-        f = partial(_f, squares=_squares(cells))
-        tests = [mne.stats.permutation_cluster_test(classes, limit, stat_fun=f, tail=1, **options)]
-    else:
-        tests = [
-            mne.stats.permutation_cluster_1samp_test(
-                each,
-                stats.t.isf(LEVEL / 2, len(each) - 1),
-                stat_fun=partial(_t, squares=_squares(each)),
-                **options,
-            )
-            for each in classes
-        ]
+    with mne.use_log_level("error"):
+        if power.baseline is None:
+            limit = stats.f.isf(LEVEL, len(groups) - 1, len(cells) - len(groups))
+            f = partial(_f, squares=_squares(cells))
+            tests = [
+                mne.stats.permutation_cluster_test(classes, limit, stat_fun=f, tail=1, **options)
+            ]
+        else:
+            tests = [
+                mne.stats.permutation_cluster_1samp_test(
+                    each,
+                    stats.t.isf(LEVEL / 2, len(each) - 1),
+                    stat_fun=partial(_t, squares=_squares(each)),
+                    **options,
+                )
+                for each in classes
+            ]
     masks = np.zeros((len(tests), *cells.shape[1:]), dtype=bool)
     for mask, (_, clusters, p_values, _) in zip(masks, tests, strict=True):
         for cluster, p_value in zip(clusters, p_values, strict=True):

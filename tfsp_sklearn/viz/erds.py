@@ -238,7 +238,7 @@ def _explain(
     if power.baseline is None:
         reference = "No baseline: change from the mean of all trials. Tests: between the classes."
     else:
-        reference = f"Change from, and tests against, the baseline at {span(power.baseline)}."
+        reference = f"Tested against the baseline, {span(power.baseline)}."
     sentences = [
         f"{' and '.join(str(len(trials)) for trials in groups)} trials"
         + (", large Laplacian." if filtered else ", as recorded."),

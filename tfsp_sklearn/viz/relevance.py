@@ -120,12 +120,14 @@ def _verdict(table: pd.DataFrame) -> str:
 
 
 def _label(axis: Any, parts: pd.Index) -> None:
-    names = [
-        f"{part.left:.3g} to {part.right:.3g}" if isinstance(part, pd.Interval) else str(part)
-        for part in parts
-    ]
-    crowded = axis.axis_name == "x" and len(names) > 5
-    axis.set_ticks(range(len(names)), names, rotation=90 * crowded, size=min(9, 350 / len(names)))
+    ticks, names = np.arange(len(parts), dtype=float), list(map(str, parts))
+    if isinstance(parts, pd.IntervalIndex):
+        names = [f"{part.left:.3g} to {part.right:.3g}" for part in parts]
+        if len(parts) > 3 and np.allclose(parts.right[:-1], parts.left[1:]):  # name their edges
+            ticks = np.arange(len(parts) + 1) - 0.5
+            names = [f"{round(edge, 2):g}" for edge in (*parts.left, parts.right[-1])]
+    crowded = axis.axis_name == "x" and sum(map(len, names)) > 45
+    axis.set_ticks(ticks, names, rotation=90 * crowded, size=min(9, 350 / len(names)))
     axis.set_label_text(_AXES[parts.name])
 
 
