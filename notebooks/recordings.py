@@ -4,6 +4,7 @@ Each function prints which it chose. Nothing is downloaded unless ``download`` i
 """
 
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,6 +22,8 @@ SIMULATED = "Simulated data. For real recordings, set DOWNLOAD = True, or TFSP_D
 _HAND_RUNS, _FEET_RUNS = (4, 8, 12), (6, 10, 14)
 _CENTRAL = ("FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 
+warnings.filterwarnings("ignore", "IProgress not found")  # from MNE's unused progress bar
+
 
 def graz(download):
     """The 4 s after Graz's cue, training trials first; without the files, as ``physionet``."""
@@ -32,13 +35,25 @@ def graz(download):
     return X, y
 
 
-def physionet(download):
+def physionet(download, tmin=0.0):
     """Left against right hand of PhysioNet's subject 7."""
     if not _have_physionet([7], _HAND_RUNS, download):
         print(SIMULATED)
-        return make_motor_imagery(80, erd=0.6, random_state=0)
+        return make_motor_imagery(80, tmin=tmin, duration=3 - tmin, cue=0, erd=0.6, random_state=0)
     print(f"Real data: subject 7 of {PHYSIONET}")
-    return load_physionet(7, path=_folder())
+    return load_physionet(7, path=_folder(), tmin=tmin)
+
+
+def runs(download, folder):
+    """That subject's three files, or simulated ones that are written into ``folder``."""
+    if _have_physionet([7], _HAND_RUNS, download):
+        print(f"Real data: subject 7 of {PHYSIONET}")
+        return _physionet_files([7], _HAND_RUNS)
+    print(SIMULATED)
+    files = [folder / f"run-{run}_raw.fif" for run in (1, 2, 3)]
+    for seed, file in enumerate(files):
+        _simulated_run(16, seed, {"left": "T1", "right": "T2"}).save(file, verbose="error")
+    return files
 
 
 def newcomer():
@@ -93,9 +108,19 @@ def _have_physionet(subjects, runs, download):
         with suppress(OSError):  # with no network, what is missing stays so
             _folder().mkdir(parents=True, exist_ok=True)
             load_data(subjects, runs, path=_folder(), update_path=False, verbose="error")
-    files = _folder() / "MNE-eegbci-data/files/eegmmidb/1.0.0"
-    names = (f"S{subject:03d}/S{subject:03d}R{run:02d}.edf" for subject in subjects for run in runs)
-    return all((files / name).is_file() for name in names)
+    return all(file.is_file() for file in _physionet_files(subjects, runs))
+
+
+def _physionet_files(subjects, runs):
+    folder = _folder() / "MNE-eegbci-data/files/eegmmidb/1.0.0"
+    return [folder / f"S{each:03d}/S{each:03d}R{run:02d}.edf" for each in subjects for run in runs]
+
+
+def _simulated_run(n_trials, seed, events):
+    X, y = make_motor_imagery(n_trials, duration=4, random_state=seed)
+    info = mne.create_info(list(X.ch_names), X.sfreq, "eeg")
+    cues = mne.Annotations(4 * np.arange(len(y)), 3, [events[label] for label in y])
+    return mne.io.RawArray(np.hstack(X), info, verbose="error").set_annotations(cues)
 
 
 def _simulated_dataset(subjects):
@@ -104,10 +129,8 @@ def _simulated_dataset(subjects):
 
     class Simulated(BaseDataset):
         def _get_single_subject_data(self, subject):
-            X, y = make_motor_imagery(40, duration=4, random_state=subject)
-            raw = mne.io.RawArray(np.hstack(X), mne.create_info(list(X.ch_names), X.sfreq, "eeg"))
-            cues = mne.Annotations(4 * np.arange(len(y)), 3, np.char.add(y, "_hand"))
-            return {"0": {"0": raw.set_annotations(cues)}}
+            names = {"left": "left_hand", "right": "right_hand"}
+            return {"0": {"0": _simulated_run(40, subject, names)}}
 
         def data_path(self, subject, *args, **kwargs):
             return []

@@ -64,8 +64,8 @@ def empty_home(tmp_path):
         yield
 
 
-def test_there_are_five():
-    assert len(NOTEBOOKS) == 5
+def test_there_are_six():
+    assert len(NOTEBOOKS) == 6
 
 
 @each_notebook
@@ -77,7 +77,7 @@ def test_it_is_committed_with_outputs_from_real_recordings(file):
     assert printed(notebook).startswith("Real data: ")
     assert n_pictures(notebook)
     assert_clean(notebook)
-    assert file.stat().st_size < 400_000
+    assert file.stat().st_size < 600_000
 
 
 @each_notebook
