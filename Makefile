@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-lowest lint docs
 
 demo: $(VENV)/.package
 	$(BIN)/tfsp compare
@@ -20,6 +20,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	rm -rf docs/_build
+	mkdir -p docs/_build/source
+	$(BIN)/sphinx-build -q -W --keep-going -c docs/site -d docs/_build/doctrees docs/_build/source docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -37,3 +43,7 @@ $(LOWEST)/.dev: pyproject.toml
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[dev]"
 	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[docs]"
+	touch $@ $(VENV)/.package
