@@ -41,6 +41,8 @@ def test_each_fault_of_an_electrode_is_named(sfreq):
     faults = ["flat", "no signal", "noisy", "hum", "hum"]
     assert [state["verdict"] for state in states] == faults + ["good"] * 4
     assert states[-1]["microvolts"] == 10
+    room = signal[5:] + 100e-6 * np.sin(2 * np.pi * 60 * times)
+    assert {state["verdict"] for state in check_electrodes(room, sfreq, "fghi")} == {"good"}
 
 
 def test_real_eeg_passes_the_check(data_dir):

@@ -181,7 +181,7 @@ class _Recorded(Source):
         )
         self._window, self._n_given = recording.open(range(len(names))), 0
         events = pd.read_table(str(file).replace("_eeg.vhdr", "_events.tsv"))
-        self._gaps = events[events.trial_type == GAP]
+        self._gaps = events.loc[events.trial_type == GAP, ["onset", "duration"]].to_numpy(float)
         self.cues: list[tuple[float, str]] = []
 
     def pull(self) -> tuple[np.ndarray, np.ndarray]:
@@ -191,8 +191,8 @@ class _Recorded(Source):
             self.loop.stop()
             return np.empty((0, self.header.n_channels)), np.empty(0)
         samples, volts = np.arange(first, self._n_given), self._window(first, self._n_given) * MICRO
-        for start, seconds in zip(self._gaps["sample"], self._gaps.duration, strict=True):
-            volts[:, (samples >= start) & (samples < start + round(seconds * sfreq))] = np.nan
+        for start, length in np.rint(self._gaps * sfreq):
+            volts[:, (samples >= start) & (samples < start + length)] = np.nan
         while self.cues and self.cues[0][0] <= samples[-1] / sfreq:
             self.loop.cue(*self.cues.pop(0))
         return volts.T, samples / sfreq

@@ -8,7 +8,8 @@ from scipy import fft, signal
 
 SECONDS = 2.0  # of signal that are judged together
 _BAND, _MAINS = (3.0, 40.0), (50.0, 60.0)  # hertz; most of a blink lies below the band
-_FLAT, _NOISY, _HUM = 0.5, 50.0, 25.0  # microvolts, root mean square
+_FLAT, _NOISY = 0.5, 50.0  # microvolts, root mean square
+_HUM = (25.0, 250.0)  # between these it counts only if it is odd, since many a room hums on all
 _ODD = 5.0  # times above or below the median electrode
 _POINTS = 100
 
@@ -34,7 +35,7 @@ def check_electrodes(volts: np.ndarray, sfreq: float, names: Sequence[str]) -> l
             missing,
             eeg < np.fmax(_FLAT, usual / _ODD),
             eeg > np.fmin(_NOISY, usual * _ODD),
-            hum > _HUM,
+            hum > np.clip(np.median(hum) * _ODD, *_HUM),
         ],
         ["no signal", "flat", "noisy", "hum"],
         "good",

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tfsp_sklearn.core.exceptions import SignalWarning, warn
+from tfsp_sklearn.reading.files import listed
 from tfsp_sklearn.session.acquisition import POLL, Acquisition
 from tfsp_sklearn.session.cues import CueOrder
 from tfsp_sklearn.session.feedback import Feedback
@@ -221,5 +222,5 @@ class Experiment:
 
     def _faults(self) -> str:
         faulty = (each for each in self.signal.check() if each["verdict"] != "good")
-        named = ", ".join(f"{each['name']} ({each['verdict']})" for each in faulty)
+        named = listed([f"{each['name']} ({each['verdict']})" for each in faulty])
         return named and f"Check the electrodes {named}."

@@ -76,7 +76,7 @@ class Recorder:
         self._append("eeg.eeg", b"")
         for name, kind in types.items():
             self.add_row("channels.tsv", name=name, type=kind, units=_unit(kind), status="good")
-        self._append("events.tsv", _row(("onset", "duration", "trial_type", "sample")))
+        self._append("events.tsv", _row(("onset", "duration", "trial_type")))
         self._append("eeg.vmrk", f"{self._title('Marker')}\n[Marker Infos]\n")
         stated = {"TaskName": self._task, "SamplingFrequency": sfreq, "RecordingType": "continuous"}
         unknown = dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
@@ -95,7 +95,7 @@ class Recorder:
         while self._events and self._events[0][0] < self.n_samples:
             sample, name, length = self._events.pop(0)
             times = (f"{count / self._sfreq:.6f}" for count in (sample, length))
-            self._append("events.tsv", _row((*times, name, sample)))
+            self._append("events.tsv", _row((*times, name)))
             self._n_markers += 1
             marker = f"Comment,{_escaped(name)},{sample + 1},{length},0"
             self._append("eeg.vmrk", f"Mk{self._n_markers}={marker}\n")
