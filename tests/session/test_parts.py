@@ -1,4 +1,4 @@
-"""The order of the cues, the check of the electrodes, the recorder and the summary."""
+"""The order of the cues, the check of the electrodes, and the recorder."""
 
 import math
 

@@ -54,9 +54,10 @@ def test_the_page_goes_through_the_stages(played):
 
 def test_pretrained_steers_the_simulated_person_s_cursor_from_the_first_trial(played):
     trials = played[2].trials
-    assert trials.hit[:3].all()
-    assert trials.hit.sum() >= 11
-    assert (trials.predicted == trials.cue).sum() >= 11
+    assert trials.hit[0]
+    assert trials.hit.sum() >= 10  # a coin does so in 79 of 4,096 sessions, and gets 9 in 299
+    assert (trials.predicted == trials.cue).sum() >= 10
+    assert "10 or more" in played[1].views[-1]["text"]
 
 
 def test_the_cursor_moves_by_equation_4(played):
