@@ -6,7 +6,7 @@ unshare -rn sh -c 'ip link set lo up && python benchmarks/session.py [timing] [m
 import gc
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,9 +27,9 @@ from tests.session.browser import chromium
 from tests.session.rig import table
 
 RATE, CHUNK = 250, 5
-#: Notes, by the system's clock, when each height was painted and each cue presented.
+#: Notes, by the system's clock, when each height was painted and each cue drawn and presented.
 WATCH = """
-window.heights = []; window.cues = []; let view = {};
+window.heights = []; window.drawn = []; window.presented = []; let view = {};
 window.WebSocket = class extends WebSocket {
   constructor(url) {
     super(url);
@@ -37,7 +37,7 @@ window.WebSocket = class extends WebSocket {
   }
 };
 new PerformanceObserver((list) => list.getEntries().forEach((entry) => {
-  cues.push(Date.now() - performance.now() + entry.renderTime);
+  presented.push(Date.now() - performance.now() + entry.renderTime);
   entry.element.remove();
 })).observe({type: "element"});
 new MutationObserver((changes) => {
@@ -45,6 +45,7 @@ new MutationObserver((changes) => {
   if (cue && changes.some((c) => c.target.id == "cursor" && c.attributeName == "style"))
     setTimeout(() => heights.push([cue - 1, height, Date.now()]));
   if (changes.some((c) => c.target.id == "cue" && c.addedNodes.length)) {
+    drawn.push(Date.now());
     const witness = Object.assign(document.createElement("span"), {textContent: "."});
     witness.setAttribute("elementtiming", "cue");
     document.querySelector("header").append(witness);
@@ -103,16 +104,18 @@ def timing(browser, n_trials=24):
     to_wall = time.time() - time.perf_counter()
     drawn = pd.DataFrame(browser.value("heights"), columns=["trial", "height", "drawn"])
     # At the edge a move changes nothing, so there is nothing to draw.
-    moves, drawn = (each.drop_duplicates(["trial", "height"]) for each in (moves, drawn))
+    moves, drawn = (each.round(9).drop_duplicates(["trial", "height"]) for each in (moves, drawn))
     moves = pd.merge(moves, drawn, on=["trial", "height"], how="left").bfill()  # if overtaken
 
     def wall(times, onsets):
         return 1000 * (np.array(times)[np.rint(onsets * RATE).astype(int)] + to_wall)
 
-    return (
-        moves.drawn - wall(arrivals, moves.onset),
-        wall(stamps, result.trials.onset) - browser.value("cues"),
-    )
+    recorded = wall(stamps, result.trials.onset)
+    return {
+        "sample to cursor": moves.drawn - wall(arrivals, moves.onset),
+        "recorded less drawn cue": recorded - browser.value("drawn"),
+        "recorded less presented cue": recorded - browser.value("presented"),
+    }
 
 
 def memory(browser):
@@ -147,14 +150,9 @@ if __name__ == "__main__":
     parts = sys.argv[1:] or ["timing", "memory"]
     with chromium() as browser:
         if "timing" in parts:
-            latency, errors = timing(browser)
-            with updating():
-                busy_latency, busy_errors = timing(browser)
-            measured = {
-                "sample to cursor": latency,
-                "the same during updates": busy_latency,
-                "recorded less presented cue": np.r_[errors, busy_errors],
-            }
-            show("Milliseconds", pd.DataFrame({k: figures(v) for k, v in measured.items()}).T)
+            for title, context in (("As it runs", nullcontext), ("During updates", updating)):
+                with context():
+                    rows = {name: figures(values) for name, values in timing(browser).items()}
+                show(f"{title}, in milliseconds", pd.DataFrame(rows).T)
         if "memory" in parts:
             memory(browser)

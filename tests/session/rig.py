@@ -17,13 +17,13 @@ STEP = 0.1  # seconds of signal in a pull
 
 
 class Page:
-    """Draws every cue at once. ``act(page)`` is called whenever the session listens."""
+    """Draws every cue at once. ``act(page)`` is called before each pull."""
 
     address = "http://127.0.0.1/"
 
     def __init__(self, act=None):
         self.act, self.views, self.lines = act, [{"stage": None}], []
-        self.n_looks = 0  # since the stage or the cue last changed
+        self.n_pulls = 0  # since the stage or the cue last changed
         self._messages = [Message("opened")]
 
     @property
@@ -34,24 +34,21 @@ class Page:
     def n_cues(self):
         return len({view["cue"] for view in self.views if "cue" in view})
 
-    def at(self, n_cues, n_looks=15):
-        """True once: so many looks into the trial of that cue."""
-        return (self.stage, self.n_looks) == ("trial", n_looks) and self.n_cues == n_cues
+    def at(self, n_cues, n_pulls=15):
+        """True once: so many pulls into the trial of that cue."""
+        return (self.stage, self.n_pulls) == ("trial", n_pulls) and self.n_cues == n_cues
 
     def say(self, kind, cue=0):
         self._messages.append(Message(kind, time.perf_counter(), cue))
 
     def show(self, view):
         if view["stage"] != self.stage:
-            self.n_looks = 0
+            self.n_pulls = 0
             if view["stage"] == "trial":
                 self.say("drawn", view["cue"])
         self.views.append(view)
 
     def messages(self):
-        self.n_looks += 1
-        if self.act:
-            self.act(self)
         messages, self._messages = self._messages, []
         return messages
 
@@ -64,6 +61,9 @@ class Page:
 
         def next_step(amplifier):
             amplifier.now += STEP
+            self.n_pulls += 1
+            if self.act:
+                self.act(self)
             samples, stamps = pull(amplifier)
             return spoil(amplifier, samples, stamps) if spoil else (samples, stamps)
 

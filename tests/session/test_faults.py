@@ -32,10 +32,10 @@ def check_one_trial_came_again(folder, result):
     pd.testing.assert_frame_equal(decode_session(folder)[0], live, rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.parametrize(("away", "back", "look"), [("pause", "go", 2), ("closed", "opened", 15)])
-def test_an_interrupted_trial_is_left_out_and_comes_again(away, back, look, tmp_path):
+@pytest.mark.parametrize(("away", "back", "pull"), [("pause", "go", 2), ("closed", "opened", 15)])
+def test_an_interrupted_trial_is_left_out_and_comes_again(away, back, pull, tmp_path):
     def act(page):
-        if page.at(2, look):
+        if page.at(2, pull):
             page.say(away)
         elif page.stage == "paused":
             page.say(back)
@@ -128,7 +128,7 @@ def test_an_early_end_keeps_the_signal_the_trials_and_the_decoder(fault, error, 
 @pytest.mark.parametrize("stage", ["check", "warm-up", "trial"])
 def test_a_stopped_session_does_not_spoil_its_folder(stage, tmp_path):
     Page().run(tmp_path, **SMALL | {"n_trials": 2})
-    page = Page(lambda page: page.say("stop") if (page.stage, page.n_looks) == (stage, 5) else None)
+    page = Page(lambda page: page.say("stop") if (page.stage, page.n_pulls) == (stage, 5) else None)
     result = page.run(tmp_path, start=stage != "check", **SMALL)
     assert page.views[-1]["title"] == "Stopped"
     if stage == "check":

@@ -5,6 +5,7 @@ over and is resumed whenever the live loop has looked for new signal.
 """
 
 import math
+import sys
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -23,6 +24,7 @@ from tfsp_sklearn.session.server import Server
 
 INTERRUPTED = "BAD_interrupted"
 _NO_SIGNAL = "Check the amplifier and its link. The session goes on when the signal is back."
+_TURN = 0.0005  # seconds; with Python's 5 ms, a thread that learns holds up each step of decoding
 _REFRESH = 0.25  # seconds between checks of the electrodes
 _LATEST_CUE = 3.0  # seconds after which a page's word of a cue comes too late to decode it
 
@@ -56,9 +58,14 @@ class Experiment:
         self._check()
         self.signal.begin(self.recorder)
         self._tell("Recording. On the page, Space pauses and Esc stops.")
-        with closing(self.feedback.steps()) as steps, closing(self._stages()) as stages:
-            for _ in zip(steps, stages, strict=False):
-                self._listen()
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(_TURN)
+        try:
+            with closing(self.feedback.steps()) as steps, closing(self._stages()) as stages:
+                for _ in zip(steps, stages, strict=False):
+                    self._listen()
+        finally:
+            sys.setswitchinterval(usual)
 
     def show(self, stage: str, **fields: Any) -> None:
         plan, view = self.plan, {"stage": stage, **fields}

@@ -34,7 +34,7 @@ class Feedback:
         self.detections: list[tuple[float, str]] = []
 
     def steps(self) -> Generator[None]:
-        """Yields after each look for new signal."""
+        """Yields after each look for new signal, and each move of the cursor."""
         while True:
             if not len(self._signal.pull()[1]):
                 time.sleep(POLL)
@@ -87,7 +87,7 @@ class LoopFeedback(Feedback):
             try:
                 for event in events:
                     self._take(event)
-                    if isinstance(event, Samples):
+                    if isinstance(event, Samples | Move):
                         yield
             except GeneratorExit:  # the latest samples are recorded, but not yet decoded
                 self._loop.stop()
