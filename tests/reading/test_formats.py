@@ -107,6 +107,7 @@ def test_bids_sidecars_as_people_save_them(tmp_path, encoding, change):
     [
         ("events", b"onset", b"start", "no column 'onset'"),
         ("events", b"5.0", b"5 s", "onset '5 s'"),
+        ("events", b"5.0\tn/a", b"1e308\t1", "onset '1e308'"),
         ("events", b"5.0", b"5\t0", "more cells than its header"),
         ("channels", b"bad", b"meh", "status 'meh'"),
         ("channels", b"type", b"kind", "no column 'type'"),

@@ -17,6 +17,8 @@ from tfsp_sklearn.reading.recording import FROM_USER, UNLABELLED, Marks, Recordi
 from tfsp_sklearn.reading.small_tables import as_heading, read_small_table
 from tfsp_sklearn.reading.text import as_numbers, cell_text
 
+_LARGEST = 1e20  # beyond a Unix time in nanoseconds
+
 
 def add_annotations(recording: Recording, given: Any) -> None:
     """Put the events of a file, a DataFrame, MNE's events or its ``Annotations`` first."""
@@ -55,7 +57,7 @@ def add_annotations(recording: Recording, given: Any) -> None:
 
 
 def check_numbers(source: Any, table: pd.DataFrame, column: str, numbers: np.ndarray) -> None:
-    if len(wrong := table[column][~np.isfinite(numbers) & (table[column] != "")]):
+    if len(wrong := table[column][~(np.abs(numbers) < _LARGEST) & (table[column] != "")]):
         raise ReadError(f"{source} has the {column} {wrong.iloc[0]!r}, not a number of seconds.")
 
 
