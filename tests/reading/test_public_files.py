@@ -191,6 +191,7 @@ def test_neuroscan(users):
     for ours, stored in zip(X[0], counts[:, start : start + 201], strict=True):
         assert np.corrcoef(ours, stored)[0, 1] == pytest.approx(1)
     assert 1e-6 < np.std(X) < 1e-3
+    assert "the channels alternate" in [each["value"] for each in metadata.attrs["inferences"]]
 
 
 def test_openbci_gui(users, tmp_path):

@@ -35,6 +35,12 @@ def read_neuroscan(path: Path, request: Request) -> Recording:
         chosen = files[-1] if steps[-1] < _CLEARLY_SMOOTHER * steps[0] else path
         raw = mne.io.read_raw_cnt(chosen, preload=chosen != path, **options)
         recording = from_raw(path, raw, request)
+    if options:
+        value = f"samples are stored as {options['data_format']}"
+        recording.inferences.add("unit", value, "by their size, as the header does not say")
+    if chosen != path:
+        value, reason = "the channels alternate", "as that is smoother than the stated blocks"
+        recording.inferences.add("axes", value, reason)
     for channel in recording.channels:
         channel.position = None  # the file has the layout of a screen, not places on a head
     return recording
