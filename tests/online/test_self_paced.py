@@ -100,6 +100,10 @@ class TestScoring:
         assert score[["n_events", "hit_rate", "false_alarms"]].tolist() == [2, 0.5, 0]
         assert score["idle_minutes"] == pytest.approx(0.9)
 
+    def test_labels_that_name_no_class_are_told_of(self):
+        with pytest.warns(UserWarning, match=r"'left', 'right'.*'T1', 'T2'.*none is a hit"):
+            score_detections(self.FOUND, self.RAW, events=["T1", "T2"], duration=4)
+
     def test_runs_are_pooled(self):
         score = score_detections([self.FOUND, found()], [self.RAW, self.RAW], **TASK)
         assert score[["hit_rate", "false_alarms"]].tolist() == pytest.approx([1 / 3, 0.5])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tfsp_sklearn.core.exceptions import EvaluationWarning, warn
 from tfsp_sklearn.core.parameters import check_number
 from tfsp_sklearn.online.switch import IDLE
 from tfsp_sklearn.reading.continuous import Run, read_runs
@@ -128,6 +129,14 @@ def outcomes(run: Run, found: Found, duration: float) -> tuple[np.ndarray, np.nd
 
 def summary(runs: Sequence[Run], found: Sequence[Found], duration: float) -> pd.Series:
     """The scores of `score_detections`, pooled over runs."""
+    detected = {label for each in found for label in each.labels.tolist()}
+    classes = {label for run in runs for label in imageries(run, duration)[1].tolist()}
+    if detected and classes and not detected & classes:
+        warn(
+            f"The detections are of {sorted(detected)} and the imageries of {sorted(classes)}, so "
+            "none is a hit. If they are the same, give events as {event: class} (--events).",
+            EvaluationWarning,
+        )
 
     def judged(share: float) -> tuple[np.ndarray, np.ndarray]:
         shifted = (_shifted(run, each, share) for run, each in zip(runs, found, strict=True))
