@@ -104,6 +104,14 @@ def test_one_trial_is_no_reference():
         ERDS(None).fit(maps(n_trials=1))
 
 
+def test_one_class_is_no_reference():
+    X = maps(n_trials=4)
+    step = ERDS(None).fit(X, [0, 1, 0, 1])
+    for learn in (step.adapt, step.fit):
+        with pytest.warns(AssumptionWarning, match="one class"):
+            learn(X, ["left"] * 4)
+
+
 def test_a_stream_without_cues_has_no_baseline():
     with pytest.raises(ValueError, match="baseline=None"):
         open_stream(ERDS(causal=True).fit(maps()), sliding=True)

@@ -178,18 +178,20 @@ class ERDS(ArrayTransformer):
             self.filters_ = scalp_smoother(head_positions(self.coords_, n_channels), width)
         if self.contrast and n_channels > 1:
             self.filters_ -= self.filters_.mean(axis=0)
-        self._learn_levels(data)
+        self._learn_levels(data, y)
 
     def _baseline_steps(self) -> slice | None:
         if self.baseline is not None and not isinstance(self.baseline, str):
             self._rate()
         return baseline_steps(self.baseline, self.coords_.times(self.trial_shape_[-1]))
 
-    def _learn_levels(self, data: np.ndarray) -> None:
-        if len(data) == 1 and (self.baseline_ is None or self.standardize):
+    def _learn_levels(self, data: np.ndarray, y: Any) -> None:
+        is_one_class = len(data) == 1 or (y is not None and len(set(np.asarray(y).flat)) == 1)
+        if is_one_class and (self.baseline_ is None or self.standardize):
             warn(
-                "ERDS has one trial to take its reference from, which removes what tells that "
-                "trial's class. Fit it on ten trials or more before you add them one at a time.",
+                f"ERDS has one {'trial' if len(data) == 1 else 'class'} to take its reference "
+                "from, which removes what tells that class. Fit or adapt it on ten trials or more, "
+                "of all classes, before you add others.",
                 AssumptionWarning,
             )
         n_values = len(data) * data.shape[-1]
@@ -210,11 +212,11 @@ class ERDS(ArrayTransformer):
         ----------
         X : array of shape (trial, channel, freq, time)
             Their trials as they reach this step, of all classes alike.
-        y
-            Not used.
+        y : array of shape (trial,), optional
+            Only to warn if all are of one class.
         """
         data = self._read(X, compare=False)
-        self._learn_levels(data)
+        self._learn_levels(data, y)
         self._remember_signal(data)
         return self
 
