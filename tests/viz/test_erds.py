@@ -51,6 +51,23 @@ def test_simulated_imagery_falls_on_the_other_side():
     assert "baseline at -1.2 to 0 s" in words(axes)
 
 
+@pytest.mark.parametrize(
+    ("y", "names"),
+    [
+        (None, ["left", "right"]),
+        ([1, 2] * 4, ["right", "left"]),
+        ([1, 1, 2, 2] * 2, ["1", "2"]),
+        (["a", "b"] * 4, ["a", "b"]),
+    ],
+)
+def test_the_events_of_epochs_name_the_classes(y, names):
+    data = np.random.default_rng(0).normal(size=(8, 1, 160))
+    events = np.c_[200 * np.arange(8), np.zeros(8, int), [1, 2] * 4]
+    info, codes = mne.create_info(["C3"], 80, "eeg"), {"right": 1, "left": 2}
+    axes = draw(mne.EpochsArray(data, info, events, -1, codes, verbose=0), y, bands=MU)
+    assert [ax.get_title() for ax in axes[:2, 0]] == [f"{name}, C3" for name in names]
+
+
 def test_real_imagery_falls_on_the_other_side(data_dir):
     assert_contralateral(draw(*load_physionet(7, path=data_dir, tmin=-1.5, tmax=4)), 0.5, 3)
     graz = load_graz(data_dir / "graz", subset="train", tmax=6)

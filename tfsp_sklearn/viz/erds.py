@@ -10,6 +10,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import FigureBase
 
 from tfsp_sklearn.core.electrodes import channel_indices, locate, usual_spelling
+from tfsp_sklearn.core.inputs import events_of
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parameters import check_band, check_integer
 from tfsp_sklearn.core.references import cites
@@ -70,7 +71,8 @@ def plot_erds(
     X : array of shape (trial, channel, time), Epochs or list of Epochs
         Cut them from 1 s or more before the cue. A quarter of a second is lost at each end.
     y : array of shape (trial,), optional
-        Without labels all trials are one class.
+        By default the trials' events, as of Epochs; without those, all trials are one class.
+        Integer codes are shown by the names of their events.
     channels : list of str or int, optional
         Those that get maps and courses. By default C3, Cz and C4, or else the first three.
     baseline : "auto", (float, float) or None, default="auto"
@@ -93,12 +95,14 @@ def plot_erds(
     axes : ndarray of shape (class + band, channel + band)
         A row for each class, of maps and then scalp maps, above a row of courses for each band.
     """
-    X = read_signals(X, sfreq, ch_names, tmin)
+    events, X = events_of(X), read_signals(X, sfreq, ch_names, tmin)
+    y = events if y is None else y
     check_integer("n_permutations", n_permutations, at_least=100)
     if np.ndim(bands) != 2:
         raise ValueError(f"bands must be a list of (low, high) in hertz, got {bands!r}.")
     bands = [check_band("bands", band) for band in bands]
     _, names, groups = zip(*class_groups(None, y, len(X)), strict=True)
+    names = _event_names(names, groups, events)
     if min(map(len, groups)) < 2:
         raise ValueError("An ERD/ERS figure needs two trials or more of each class.")
     picks = _picks(channels, X)
@@ -129,6 +133,16 @@ def plot_erds(
     if y is not None:
         add_legend(courses[0, 0], fontsize="small", frameon=False)
     return axes
+
+
+def _event_names(
+    names: tuple[str, ...], groups: Sequence[np.ndarray], events: np.ndarray | None
+) -> tuple[str, ...]:
+    """For codes that stand for one event each, its name; any other ``names`` as they are."""
+    if events is None or not all(name.lstrip("-").isdecimal() for name in names):
+        return names
+    own = tuple(str(name) for trials in groups for name in np.unique(events[trials]))
+    return own if len(own) == len(set(own)) == len(names) else names
 
 
 def _picks(channels: Sequence[str | int] | None, X: LabelledArray) -> list[int]:

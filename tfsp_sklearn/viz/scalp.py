@@ -141,4 +141,4 @@ def _draw_bars(ax: Axes, values: np.ndarray, names: list[str]) -> None:
     ax.axhline(0, **GUIDE)
     every = 1 + len(names) // _MOST_NAMED
     ax.set_xticks(range(0, len(names), every), names[::every], rotation=90, fontsize="x-small")
-    ax.set_xlabel("Channel (too few positions for a head)")
+    ax.set_xlabel("Channel\n(too few positions)")
