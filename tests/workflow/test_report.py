@@ -22,7 +22,7 @@ from tfsp_sklearn import (
 from tfsp_sklearn.datasets import make_motor_imagery
 from tfsp_sklearn.evaluation.routing import estimators_in
 from tfsp_sklearn.workflow import pictures
-from tfsp_sklearn.workflow.methods import _in_words
+from tfsp_sklearn.workflow.methods import _in_words, erds_sentence
 
 CAP = ("F7", "F8", "C3", "Cz", "C4", "O1")
 
@@ -97,6 +97,23 @@ def test_the_page_finds_nothing_in_noise_and_the_hand_area_in_imagery(trials, tm
     assert not re.search("% right|is right", real)
 
 
+def test_the_page_claims_only_what_was_tested(tmp_path, undrawn):
+    X, y = make_motor_imagery(20, ch_names=CAP[2:5], tmin=-1, cue=0, erd=0.9, random_state=1)
+    metadata = pd.DataFrame({"file": ["S002R04.edf"] * 20})  # one whom the population knows
+    how = {"decoders": ["pretrained", "fisher-lpc"], "cv": 2, "progress": False}
+    after_cue, file = Crop(0.5, 2).fit_transform(X), tmp_path / "a.html"
+    with pytest.warns(UserWarning, match="PhysioNet subject 2"):
+        write_report(file, after_cue, y, metadata=metadata, erds_trials=(X, y), **how)
+    lead, methods = " ".join(Page(file).text.split()).split("We analysed")
+    assert "without that advantage, fisher-lpc is the most accurate" in lead
+    assert "learned from PhysioNet subject 2" in methods
+    assert "could be told from the trials' order." in methods
+    assert "from the baseline before the cue" in methods
+    assert "from the mean of all trials" in erds_sentence(after_cue, 0)
+    with pytest.raises(ValueError, match=r"erds_trials must be \(X, y\)"):
+        write_report(file, after_cue, y, erds_trials=X, **how)
+
+
 def test_methods_follow_the_options(trials):
     metadata = pd.DataFrame({"subject": np.repeat(["ann", "bo"], 20)})
     metadata.attrs["reading"] = {"band": [6, 35]}
@@ -129,6 +146,12 @@ def test_methods_follow_the_options(trials):
     assert "too few for a corrected p under 0.05: take 40" in summarise(rich).text
     with pytest.raises(ValueError, match="of other trials"):
         describe_methods(trials[0], np.arange(40) % 2, plain)
+
+
+def test_a_count_does_not_run_into_an_integer_label(trials):
+    X, codes = trials[0], 1 + (trials[1] == "right")
+    text = describe_methods(X, codes, compare("csp-lda", X, codes, cv=2, progress=False)).text
+    assert "(20 of class 1, 20 of class 2)" in text
 
 
 def test_methods_have_words_for_every_step_of_ours():

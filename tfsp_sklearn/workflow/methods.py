@@ -12,6 +12,7 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.utils.validation import has_fit_parameter
 
 from tfsp_sklearn import __version__
+from tfsp_sklearn.classifiers.transfer.pretrained import population_caution
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.pipelines import steps_of
 from tfsp_sklearn.core.references import REFERENCES, cited_by
@@ -20,9 +21,10 @@ from tfsp_sklearn.evaluation.origins import read_origins
 from tfsp_sklearn.evaluation.routing import TARGET_TRIALS
 from tfsp_sklearn.timefreq.base import LINEAR_FREQS
 from tfsp_sklearn.timefreq.constant_q import CONSTANT_Q_FREQS
+from tfsp_sklearn.timefreq.erds import baseline_steps
 from tfsp_sklearn.timefreq.gaussian import MORLET_FREQS
 from tfsp_sklearn.workflow.document import Block, paragraph, tag
-from tfsp_sklearn.workflow.summaries import ranked
+from tfsp_sklearn.workflow.summaries import class_counts, ranked
 
 _MOST_DESCRIBED = 4  # of more decoders, only the most accurate is described
 _UNTOLD = ("sfreq", "ch_names", "tmin", "n_jobs", "strict")
@@ -63,6 +65,13 @@ _STEPS = {
     "time-frequency cells at {band} Hz",
     "TFSPPretrainedClassifier": "a Bayesian model of time-frequency covariances that was "
     "pretrained on PhysioNet's recordings and updated with the training labels",
+}
+_CONTROLS = {
+    "eyes": "the eyes",
+    "muscle": "muscles",
+    "visual": "occipital channels",
+    "before cue": "the time before the cue",
+    "order": "the trials' order",
 }
 _SCHEMES = {
     "runs": "leave-one-run-out cross-validation",
@@ -125,6 +134,15 @@ def decoders_of(
     return {name: as_estimator(known[name], X.coords, erds=settings["erds"]) for name in scored}
 
 
+def new_to_these_people(estimators: dict[Any, Any], X: LabelledArray, metadata: Any) -> list[Any]:
+    """The names of the decoders that were not pretrained on the people whom they are scored on."""
+    return [
+        name
+        for name, decoder in estimators.items()
+        if not population_caution(decoder, metadata, X.coords)
+    ]
+
+
 def with_references(steps: Iterable[str]) -> Block:
     """A paragraph of the ``steps`` and the software, and in full each work that it cites."""
     text = (
@@ -143,9 +161,8 @@ def sentences(
     origins, settings = read_origins(metadata, len(y)), table.attrs["settings"]
     n_subjects, cv = len(origins.subject_names), settings["cv"]
     reading = getattr(metadata, "attrs", {}).get("reading", {})
-    classes = ", ".join(map("{1} {0}".format, *np.unique(y, return_counts=True)))
     whose = f" of {n_subjects} subjects" if n_subjects > 1 else ""
-    trials = f"We analysed {len(y)} trials{whose} ({classes}) with {X.shape[1]} channels"
+    trials = f"We analysed {len(y)} trials{whose} ({class_counts(y)}) with {X.shape[1]} channels"
     if X.times is not None:
         trials += f" at {X.sfreq:g} Hz, from {X.times[0]:.2f} to {X.times[-1]:.2f} s"
     yield f"{trials}."
@@ -159,8 +176,12 @@ def sentences(
     if len(names) > _MOST_DESCRIBED:
         listed = ", ".join(map(str, names))
         yield f"We compared {len(names)} decoders, here in order of accuracy: {listed}."
-    for name in names if len(names) <= _MOST_DESCRIBED else names[:1]:
-        yield f"The decoder {name} used {_in_words(estimators[name])}."
+    unseen = new_to_these_people(estimators, X, metadata)
+    for name in names:
+        if len(names) <= _MOST_DESCRIBED or name in (names[0], *unseen[:1]) or name not in unseen:
+            yield f"The decoder {name} used {_in_words(estimators[name])}."
+        if name not in unseen:
+            yield population_caution(estimators[name], metadata, X.coords)
 
     n_folds = table.attrs["n_folds"]
     scheme = _SCHEMES.get(cv, f"cross-validation on {n_folds} given folds")
@@ -193,6 +214,28 @@ def sentences(
             f"Each decoder was compared with the most accurate by a McNemar test inflated likewise"
             f"{both} corrected for their number (Holm, 1979)."
         )
+
+
+def audit_sentences(findings: pd.DataFrame) -> Iterator[str]:
+    """Of the controls that could be run, and of no other."""
+    tested = findings.index[findings["p_value"].notna()]
+    if sources := [words for control, words in _CONTROLS.items() if control in tested]:
+        yield f"Controls tested whether the class could be told from {', from '.join(sources)}."
+    if "motor" in tested:
+        yield f"The decoder {findings.attrs['decoder']} was also scored on the sensorimotor strip."
+
+
+def erds_sentence(X: LabelledArray, cue: float) -> str:
+    """Of the report's figure of these trials."""
+    reference = "the mean of all trials"
+    if X.times is not None and baseline_steps("auto", X.times - cue) is not None:
+        reference = "the baseline before the cue"
+    return (
+        "ERD/ERS (Pfurtscheller and Lopes da Silva, 1999) is the change in per cent of a class's "
+        f"mean Gabor power from {reference}, after a large surface Laplacian where electrodes had "
+        "neighbours. Its maps were masked by a cluster permutation test over trials, at 5 % for "
+        "all maps together (Maris and Oostenveld, 2007)."
+    )
 
 
 def _adapts(decoder: Any) -> bool:

@@ -14,6 +14,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from tfsp_sklearn import viz
+from tfsp_sklearn.core.electrodes import usual_spelling
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.evaluation.relevance import relevance
 from tfsp_sklearn.online.chain import fitted_steps
@@ -84,7 +85,8 @@ def relevance_pictures(decoder: object, X: LabelledArray, y: np.ndarray, **how: 
     except ValueError as error:
         return [paragraph(f"This could not be tested. {error}")]
     found = channels[channels["significant"]].sort_values("effect", ascending=False).index
-    words = f"These channels stand out, strongest first: {', '.join(map(str, found))}."
+    sites = ", ".join(usual_spelling(str(channel)) for channel in found)
+    words = f"These channels stand out, strongest first: {sites}."
     if found.empty:
         words = "No channel stands out from chance, so read no physiology into the map."
     pictures = (

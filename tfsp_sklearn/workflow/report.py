@@ -33,14 +33,6 @@ from tfsp_sklearn.workflow.output import check_output, write_whole
 
 _MOST_ROWS = 12  # a longer list starts folded
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "mne", "pyriemann", "numba", "pandas", "matplotlib")
-_AUDIT_METHOD = (
-    "Controls tested whether the class could be told from the eyes, muscles, occipital channels, "
-    "the time before the cue or the trials' order, as far as the data allowed."
-)
-_ERDS_METHOD = (
-    "ERD/ERS maps (Pfurtscheller and Lopes da Silva, 1999) were masked by a cluster permutation "
-    "test (Maris and Oostenveld, 2007)."
-)
 _RELEVANCE_METHOD = (
     "A channel's, band's or window's relevance is its effect on the decoder's held-out output with "
     "noise in place of the rest, tested against the largest effect under permuted labels."
@@ -100,6 +92,10 @@ def write_report(
         raise ValueError("write_report takes a path, then X and y, and then the table of compare.")
     path = check_output(path, suffixes=(".html", ".htm"))
     X, y = check_trials(X, y, *(keywords.pop(name, None) for name in ("sfreq", "ch_names", "tmin")))
+    if erds_trials is not None and not (
+        isinstance(erds_trials, tuple | list) and len(erds_trials) in (2, 3)
+    ):
+        raise ValueError("erds_trials must be (X, y) or (X, y, metadata), as from read_trials.")
     only_compare = {key: keywords.pop(key) for key in ("n_permutations", "erds") if key in keywords}
     if table is None:
         table = compare(decoders, X, y, **keywords, **only_compare)
@@ -119,13 +115,17 @@ def write_report(
 
     subject = table.loc[best, "accuracy"].drop(MEAN).idxmax() if table.index.nlevels > 1 else None
     zero = (cue or 0.0) if erds_trials else findings.attrs["cue"]
-    erds = pictures.erds_pictures(*_of_subject(subject, *(erds_trials or (X, y, metadata))), zero)
+    shown = _of_subject(subject, *(erds_trials or (X, y, metadata)))
+    erds = pictures.erds_pictures(*shown, zero)
     learned = pictures.relevance_pictures(decoder, X, y, **keywords)
     was_tested = len(learned) > 1
     if ranked["p_value"].iloc[0] < LEVEL:  # noise leaves patterns too, and they mislead
         learned.append(_as_fitted(decoder, *_of_subject(subject, X, y, metadata)))
-    steps = [*methods.sentences(X, y, table, estimators, metadata), _AUDIT_METHOD]
-    steps += [_ERDS_METHOD] if len(erds) > 1 else []
+    steps = [
+        *methods.sentences(X, y, table, estimators, metadata),
+        *methods.audit_sentences(findings),
+    ]
+    steps += [methods.erds_sentence(shown[0], zero)] if len(erds) > 1 else []
     steps += [_RELEVANCE_METHOD] if was_tested else []
     caption = "Accuracy on held-out trials." + (
         "" if subject is None else " Grey ticks are subjects."
@@ -142,12 +142,14 @@ def write_report(
         "To reproduce": [fields({**(about or {}), **_versions()}.items())],
     }
     parts = (tag("section", tag("h2", title), *blocks) for title, blocks in sections.items())
-    body = tag("main", _lead(ranked, findings), *parts).html
+    lead = _lead(ranked, findings, methods.new_to_these_people(estimators, X, metadata))
+    body = tag("main", lead, *parts).html
     page = _PAGE.format(style=(files(__package__) / "page.css").read_text(), body=body)
     write_whole(path, lambda file: file.write(page.encode(errors="backslashreplace")), force=True)
 
 
-def _lead(ranked: pd.DataFrame, findings: pd.DataFrame) -> Block:
+def _lead(ranked: pd.DataFrame, findings: pd.DataFrame, unseen: list[Any]) -> Block:
+    """The best score and, if pretraining may flatter it, the best of the ``unseen`` decoders."""
     best = ranked.iloc[0]
     rank = f", the most accurate of {n}," if (n := ranked["accuracy"].count()) > 1 else ""
     interval = "{accuracy_low:.0%} to {accuracy_high:.0%}"
@@ -159,7 +161,14 @@ def _lead(ranked: pd.DataFrame, findings: pd.DataFrame) -> Block:
         f"{best['chance']:.0%}. "
     )
     first = tag("p", tag("strong", ranked.index[0]), score, *summaries.scores_verdict(ranked))
-    rest = filter(None, [best["note"], summaries.audit_verdict(findings)])
+    note = best["note"]
+    if unseen and ranked.index[0] not in unseen:
+        fair = ranked.loc[unseen[0]]
+        note += (
+            f" Of the decoders without that advantage, {unseen[0]} is the most accurate: "
+            f"{fair['accuracy']:.0%} ({interval.format(**fair)})."
+        )
+    rest = filter(None, [note, summaries.audit_verdict(findings)])
     return tag("div", first, *map(paragraph, rest), class_="summary")
 
 

@@ -54,13 +54,20 @@ def summarise(result: pd.DataFrame, about: Mapping[str, str] | None = None) -> B
     raise ValueError("summarise takes a table as compare, audit or predict_recordings gave it.")
 
 
+def class_counts(y: np.ndarray) -> str:
+    """Such as "20 left, 20 right", or "20 of class 1, 20 of class 2"."""
+    return ", ".join(
+        f"{count} {label}" if str(label)[:1].isalpha() else f"{count} of class {label}"
+        for label, count in zip(*np.unique(y, return_counts=True), strict=True)
+    )
+
+
 def describe_trials(
     X: LabelledArray, y: np.ndarray, metadata: Any, cv: Any, n_folds: int
 ) -> dict[str, str]:
     """The data, trials, channels and folds in words."""
     origins, known = read_origins(metadata, len(y)), getattr(metadata, "attrs", {})
-    classes = ", ".join(map("{1} {0}".format, *np.unique(y, return_counts=True)))
-    trials = f"{len(y)} ({classes}), {X.shape[1]} channels"
+    trials = f"{len(y)} ({class_counts(y)}), {X.shape[1]} channels"
     if X.times is not None:
         trials += f" at {X.sfreq:g} Hz, {X.times[0]:.2f} to {X.times[-1]:.2f} s"
     if band := known.get("reading", {}).get("band"):
