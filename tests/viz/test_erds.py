@@ -48,7 +48,7 @@ def test_simulated_imagery_falls_on_the_other_side():
     assert [ax.get_title() for ax in axes[0]] == [
         f"left, {part}" for part in ("C3", "Cz", "C4", "8-13 Hz", "13-30 Hz")
     ]
-    assert "baseline at -1.2 to 0 s" in words(axes)
+    assert "baseline, -1.2 to 0 s" in words(axes)
 
 
 @pytest.mark.parametrize(
