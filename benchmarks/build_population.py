@@ -6,15 +6,19 @@ command rewrites the shipped file. docs/transfer.md explains the method.
 
 import argparse
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from common import DEVELOPMENT_SUBJECTS, physionet_dir
 from somatotopy import CLASSES, ONE_HAND, Trials, class_weights, separations
 
 from tfsp_sklearn import Coords, LabelledArray, TFSPTransferClassifier
+from tfsp_sklearn.classifiers.fusion import learning
+from tfsp_sklearn.classifiers.fusion.cells import split_band
 from tfsp_sklearn.classifiers.fusion.geometry import mirror_channels, site_positions
+from tfsp_sklearn.classifiers.fusion.prior import Prior, make_prior
 from tfsp_sklearn.classifiers.fusion.views import spatial_filters, view_features, whiten
 from tfsp_sklearn.classifiers.transfer.population import MOTOR_STRIP, SHIPPED, Population
 from tfsp_sklearn.core.electrodes import usual_spelling
@@ -23,6 +27,9 @@ from tfsp_sklearn.datasets.physionet import find_or_download
 
 #: Nothing earlier or slower, where the glance at the cue lies.
 START, END, BAND = 0.5, 4.0, (8, 32)
+BANDS = split_band(*BAND)
+#: Log variances added to the atoms (band, window): those above 20 Hz, and the constant in time.
+ATOM_BONUSES = np.add.outer([0, 0, 0, 0, 0.4, 0.4], [0.7, 0, 0, 0])
 #: Even runs are imagined, odd ones executed.
 HAND_RUNS, FEET_RUNS = (4, 8, 12), (5, 6, 9, 10, 13, 14)
 #: The runs with the feet that the shipped population was learned from.
@@ -87,12 +94,27 @@ def centred_features(X: LabelledArray) -> np.ndarray:
     return (features - features.mean(axis=0)).astype(np.float32)
 
 
+def population_prior(n_bands: int, n_windows: int, positions: np.ndarray, mirrored: bool) -> Prior:
+    """``fusion``'s prior, leaning to low bands and to weights that last the whole trial.
+
+    One person gains nothing by that, but a population learned without it does worse in other labs.
+    """
+    prior, freqs = make_prior(n_bands, n_windows, positions, mirrored=mirrored), BANDS.mean(axis=1)
+    centre = prior.of_patterns.centre + np.resize(ATOM_BONUSES, len(prior.of_patterns.centre))
+    return replace(
+        prior,
+        atoms=prior.atoms * np.repeat(freqs[0] / freqs, n_windows),
+        of_patterns=replace(prior.of_patterns, centre=centre),
+    )
+
+
 def learn_sides(subjects: Sequence[Subject]) -> TFSPTransferClassifier:
     """The decoder ``transfer`` for the left hand against the right."""
     trials, labels = zip(*(each.one_hand for each in subjects), strict=True)
     people = np.repeat(np.arange(len(labels)), [len(each) for each in labels])
     X = LabelledArray(np.concatenate(trials), trials[0].coords)
-    return TFSPTransferClassifier(BAND).fit(X, np.concatenate(labels), subjects=people)
+    with mock.patch.object(learning, "make_prior", population_prior):
+        return TFSPTransferClassifier(BAND).fit(X, np.concatenate(labels), subjects=people)
 
 
 def build(subjects: Mapping[int, Subject]) -> Population:
