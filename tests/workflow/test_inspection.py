@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pytest
 
@@ -7,6 +8,14 @@ from tfsp_sklearn import inspect_recordings
 from tfsp_sklearn.datasets import read_trials
 
 CUES = [(1 + 1.5 * index, ["left", "<i>right"][index % 2]) for index in range(12)]
+
+
+@pytest.mark.parametrize("read", [inspect_recordings, read_trials])
+def test_a_raw_is_no_path(read):
+    raw = mne.io.RawArray(np.zeros((1, 9)), mne.create_info(["C3"], 100, "eeg"), verbose=0)
+    for given in (raw, [raw]):
+        with pytest.raises(TypeError, match="paths of files or folders, not RawArray"):
+            read(given)
 
 
 def test_the_facts_and_keywords_that_read_the_trials(tmp_path):

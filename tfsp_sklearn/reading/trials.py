@@ -189,9 +189,20 @@ def _class_names(y: np.ndarray, events: dict[str, str]) -> list[str]:
     return [names.get(label, label) for label in map(str, y)]
 
 
+def listed_paths(paths: Paths) -> list[PathLike]:
+    """One path or several as a list; data that are loaded already are refused."""
+    is_one = isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable)
+    given: list[Any] = [paths] if is_one else list(paths)  # type: ignore[arg-type]
+    if wrong := [each for each in given if not isinstance(each, str | os.PathLike)]:
+        raise TypeError(
+            f"Give the paths of files or folders, not {type(wrong[0]).__name__}. Cut a Raw into "
+            "trials with mne.Epochs; decoders take Epochs and arrays as they are."
+        )
+    return given
+
+
 def _as_paths(paths: Paths) -> list[Path]:
-    given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return [file for path in given for file in expanded(path)]
+    return [file for path in listed_paths(paths) for file in expanded(path)]
 
 
 def requests_by_file(paths: Paths, request: Request) -> list[tuple[Path, Request]]:

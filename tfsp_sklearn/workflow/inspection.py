@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ from tfsp_sklearn.reading.formats import bids
 from tfsp_sklearn.reading.formats.choice import open_recording
 from tfsp_sklearn.reading.recording import Marks, Recording
 from tfsp_sklearn.reading.request import Request
-from tfsp_sklearn.reading.trials import Paths, requests_by_file
+from tfsp_sklearn.reading.trials import Paths, listed_paths, requests_by_file
 from tfsp_sklearn.workflow.document import Block, code, fields, paragraph, tag, titled
 from tfsp_sklearn.workflow.suggestion import Seen, command_line, likely_classes, suggest
 
@@ -73,7 +72,7 @@ def inspect_recordings(paths: Paths, **keywords: Any) -> Inspection:
     """
     request = Request(**keywords)
     given = {name: value for name, value in vars(request).items() if value is not None}
-    paths = [Path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
+    paths = [Path(path) for path in listed_paths(paths)]
     requests, seen, errors = dict(requests_by_file(paths, request)), {}, {}
     if request.sfreq is None and all(map(is_graz, requests)):
         blocks = [paragraph(_GRAZ), titled("Try:", code(command := command_line(paths, given)))]
