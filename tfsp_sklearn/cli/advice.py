@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from tfsp_sklearn.classifiers.transfer.pretrained import population_caution
 from tfsp_sklearn.cli import sources
-from tfsp_sklearn.decoders import list_decoders
+from tfsp_sklearn.decoders import list_decoders, make_decoder
 from tfsp_sklearn.evaluation.statistics import LEVEL
 from tfsp_sklearn.workflow.document import Block, code, tag, titled
 from tfsp_sklearn.workflow.suggestion import command_line
@@ -40,6 +41,8 @@ def _steps(
     gaining = [
         name for name in ranking["accuracy"].dropna().index if name in list_decoders(erds=True)
     ]
+    if ranking["accuracy"].count() > 1 and population_caution(make_decoder("pretrained"), metadata):
+        ranking = ranking.drop("pretrained", errors="ignore")  # it has seen these people
     best, p_value = ranking.index[0], ranking["p_value"].iloc[0]
     erds = {"erds": options.erds and best in gaining}
     unfiltered = sources.from_before_cue(options, metadata)

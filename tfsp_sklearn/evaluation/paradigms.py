@@ -43,7 +43,8 @@ def labelled_paradigm(paradigm: Any) -> Any:
         )
     labelled = copy.copy(paradigm)
     if not isinstance(paradigm, _Labelling):
-        labelled.__class__ = _labelled_class(type(paradigm))
+        plain: Any = type(paradigm)
+        labelled.__class__ = _labelled_class(plain)
     return labelled
 
 

@@ -53,7 +53,7 @@ def measure_power(
     maps, in_bands = {}, []
     for channel in range(X.shape[1]):
         signal = LabelledArray(X[:, [channel]], pick_channels(X.coords, [channel]))
-        amplitude: Any = GaborSpectrum(freqs, sigma=_SIGMA, step=step).fit_transform(signal)
+        amplitude: Any = GaborSpectrum(list(freqs), sigma=_SIGMA, step=step).fit_transform(signal)
         power, times = np.asarray(amplitude)[:, 0] ** 2, amplitude.times
         inner = (times >= times[0] + _MARGIN - 1e-9) & (times <= times[-1] - _MARGIN + 1e-9)
         if channel in picks:

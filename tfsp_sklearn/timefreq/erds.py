@@ -199,11 +199,12 @@ class ERDS(ArrayTransformer):
         self.mean_, self.scale_ = np.zeros_like(self.reference_), np.ones_like(self.reference_)
         if self.standardize:
             changes = np.asarray(self._transform(data))
-            self.mean_, spread = (f(changes, axis=(0, 3))[..., None] for f in (np.mean, np.std))
+            self.mean_ = changes.mean(axis=(0, 3))[..., None]
+            spread = changes.std(axis=(0, 3))[..., None]
             self.scale_ = np.where(spread > _ROUNDING, spread, 1.0)
 
     def channels_read(self, needed: np.ndarray | None) -> np.ndarray:
-        return self.filters_[... if needed is None else needed].any(axis=0)
+        return np.count_nonzero(self.filters_[... if needed is None else needed], axis=0) > 0
 
     def adapt(self, X: Any, y: Any = None) -> Self:
         """Take the reference, and the standardisation, from a new person's or day's maps.

@@ -119,7 +119,8 @@ def plot_erds(
     norm = _draw_maps(maps, power, groups, clusters)
     _draw_courses(courses, power, picks, names, groups)
     _draw_scalps(scalps, power, groups, X.coords)
-    add_colourbar(maps[0, 0].collections[0], maps, _CHANGE).set_ticks([norm.vmin, 0, norm.vmax])
+    bar = add_colourbar(maps[0, 0].collections[0], maps, _CHANGE)
+    bar.set_ticks([-norm.halfrange, 0, norm.halfrange])
 
     sites = [usual_spelling(channel_names(X.coords, X.shape[1])[pick]) for pick in picks]
     spans = ["{:g}-{:g} Hz".format(*band) for band in bands]

@@ -171,7 +171,7 @@ def audit_verdict(findings: pd.DataFrame) -> str:
         words = ["The audit cannot rule out a confound."]
         words += [f"It finds no sign of: {', '.join(clear)}."] if len(clear) else []
     else:
-        words = ["The audit finds no confound."]
+        words = [f"The audit finds no confound{' in what it tested' if untested else ''}."]
     if "motor" in found:
         words.append("So the decoder's score may not be one of imagery.")
     elif found:
