@@ -13,7 +13,7 @@ def as_rows(signals: np.ndarray) -> np.ndarray:
     return np.require(signals, np.float64, ["C", "W", "E"]).reshape(-1, signals.shape[-1])
 
 
-def divide_or_zero(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
+def divide_or_zero(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np.ndarray:
     """The quotient, and 0 where the denominator is 0."""
     out = np.zeros(np.broadcast(numerator, denominator).shape)
     return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))

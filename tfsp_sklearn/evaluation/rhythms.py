@@ -109,7 +109,7 @@ def _t(deviations: np.ndarray, squares: np.ndarray) -> np.ndarray:
 def _f(*classes: np.ndarray, squares: np.ndarray) -> np.ndarray:
     """Fisher's F, of deviations from their common mean."""
     between = sum(each.sum(axis=0).ravel() ** 2 / len(each) for each in classes)
-    ratio = divide_or_zero(between, np.abs(squares.ravel() - between))  # type: ignore[arg-type]
+    ratio = divide_or_zero(between, np.abs(squares.ravel() - between))
     return ratio * (sum(map(len, classes)) - len(classes)) / (len(classes) - 1)
 
 

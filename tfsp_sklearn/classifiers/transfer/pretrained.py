@@ -122,7 +122,8 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
         self.tmin = tmin
 
     def _fit_people(self, data: np.ndarray, y: Any, people: list[np.ndarray], X: Any) -> None:
-        labels, codes, self.label_names_ = None, np.full(len(data), NO_LABEL), {}
+        self.label_names_: dict[Any, Any] = {}
+        labels, codes = None, np.full(len(data), NO_LABEL)
         if y is not None:
             labels, codes = encode_labels(y)
             self._note_names(labels, codes, X)
