@@ -75,12 +75,12 @@ def main() -> None:
     warnings.simplefilter("ignore", SignalWarning)
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
-        # The Graz trials are not in the order of time.
-        recordings = [case for case in cases(options.cache or Path(scratch)) if case.data != "Graz"]
+        recordings = list(cases(options.cache or Path(scratch)))
         if "first" in options.parts:
             first_labels(recordings)
         if "order" in options.parts:
-            in_time_order(recordings, options.every, options.decoders)
+            ordered = [case for case in recordings if case.data != "Graz"]  # its order is unknown
+            in_time_order(ordered, options.every, options.decoders)
 
 
 if __name__ == "__main__":

@@ -169,7 +169,7 @@ class CellClassifier(TrialClassifier):
             _require_one_label_each(data, y)
             require_same_unit(data, self.amplitude_, "These trials", "the earlier ones")
         if classes is not None:
-            codes_among(y, classes := np.unique(read_labels(classes)))
+            codes_among(y, classes := np.unique(read_labels(list(classes))))
         met = _sorted_labels([*recent["met"], *(y if classes is None else classes).tolist()])
         if recent["open"] and (is_first or met != recent["met"] or classes is not None):
             start = self._start(data, np.array(met), complete=classes is not None)

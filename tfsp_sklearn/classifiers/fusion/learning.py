@@ -34,10 +34,8 @@ def relevance(views: list[View], shares: list[np.ndarray], n_channels: int) -> n
     for view, share in zip(views, shares, strict=True):
         _, first, second = feature_layout(len(view["channels"]))
         for band, window in np.ndindex(share.shape[:2]):
-            own = share[band, window]
-            by_channel[view["channels"], band, window] += np.bincount(first, own) + np.bincount(
-                second, own
-            )
+            of_channels = sum(np.bincount(own, share[band, window]) for own in (first, second))
+            by_channel[view["channels"], band, window] += of_channels
     by_channel = np.maximum(by_channel, 0)
     return divide_or_zero(by_channel, by_channel.sum())
 
