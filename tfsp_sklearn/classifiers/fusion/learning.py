@@ -152,7 +152,9 @@ def _own_design(
         centred.append(white | View(mean=by_class.sum(axis=0) / len(codes)))
         sums.append(np.tensordot(np.eye(n_classes) - shares[:, None], by_class[:-1], axes=1))
     # Both are linear in the features, and so can be centred afterwards.
-    patterns -= prior.project(centred[-1]["mean"][None], out=np.empty_like(patterns[:1]))
+    (mean,) = prior.project(centred[-1]["mean"][None], out=np.empty_like(patterns[:1]))
+    for own in patterns:  # at once, NumPy would copy them all
+        own -= mean
     scores -= scores.mean(axis=0)
     if atom_scores.size:
         atom_scores[:] = prior.atoms @ scores
