@@ -103,7 +103,7 @@ def spatial_scatter(
     scatters = np.empty((len(spectra), len(channels), len(channels)))
     map_blocks(scatter, _as_pairs(spectra), scatters, n_jobs=n_jobs)
     traces = np.trace(scatters, axis1=1, axis2=2)
-    return np.tensordot(divide_or_zero(1 / len(traces), traces), scatters, axes=1)
+    return np.tensordot(divide_or_zero(np.ones(1), traces), scatters, axes=1) / len(traces)
 
 
 def whitener(scatter: np.ndarray, ridge: float) -> np.ndarray:

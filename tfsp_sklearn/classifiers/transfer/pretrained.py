@@ -96,6 +96,8 @@ class TFSPPretrainedClassifier(AdaptingClassifier):
     (20, 2)
     """
 
+    label_names_: dict[Any, Any]
+
     def __init__(
         self,
         classes: Sequence[str] = ("left", "right"),
