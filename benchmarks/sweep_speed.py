@@ -140,7 +140,7 @@ def main() -> None:
     n_threads = max(pool["num_threads"] for pool in threadpool_info())
     print(f"{machine()}, {n_threads} BLAS threads")
     sets = {"x".join(map(str, X.shape)): (X, y) for X, y in (simulated(*size) for size in SIZES)}
-    table = {shape: sweep(X, y, 2 if len(y) < 100 else 1) for shape, (X, y) in sets.items()}
+    table = {shape: sweep(X, y, 3 if len(y) < 100 else 1) for shape, (X, y) in sets.items()}
     show("Six settings by five folds, and the refit", pd.DataFrame(table).T)
     X, y = next(iter(sets.values()))
     table = {name: threads(name, X, y) for name in DECODERS}
