@@ -1,12 +1,13 @@
 """``InformationSearchCV`` against a mean over folds, on each IV-2b session and its shuffle."""
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
 from common import iv_2b, machine, show
 
-from tfsp_sklearn import InformationSearchCV, LeaveFourOut, compare, make_decoder
+from tfsp_sklearn import InformationSearchCV, LeaveFourOut, SignalWarning, compare, make_decoder
 
 CV = LeaveFourOut(stratified=True)
 GRID = {"timefreq__q": [3.0, 5.0]}
@@ -21,6 +22,7 @@ def bits(X: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", SignalWarning)  # noisy trials are scored like any other
     print(machine())
     rng, rows = np.random.default_rng(0), []
     for trials, labels, sessions in iv_2b():

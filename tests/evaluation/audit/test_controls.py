@@ -222,11 +222,12 @@ class TestWhatTheTrialsLack:
         assert findings.attrs["too_few"] == CONTROLS
 
     def test_one_real_run_is_too_few_to_tell_what_three_show(self, data_dir):
-        X, y = load_physionet(4, path=data_dir, tmin=-1, tmax=3)
-        one, three = audit(plain(), X[:15], y[:15]), audit(plain(), X, y)
+        X, y, metadata = load_physionet(4, path=data_dir, tmin=-1, tmax=3, return_metadata=True)
+        one = audit(plain(), X[:15], y[:15])
+        three = audit(plain(), X, y, cv="runs", metadata=metadata)
         assert (found(one), one.attrs["too_few"]) == ([], CONTROLS)
         assert one["sentence"].str.contains("too few trials to tell").all()
-        assert "eyes" in found(three)
+        assert {"eyes", "muscle"} <= set(found(three))
         assert three.attrs["too_few"] == []
 
     def test_any_signal(self):
