@@ -27,7 +27,6 @@ SCHEMES = {
     "leave-four-out": "leave-four-out",
     "LeaveFourOut()": LeaveFourOut(),
 }
-GOOD = 0.75
 
 
 def show(title: str, table: pd.DataFrame) -> None:
@@ -100,21 +99,12 @@ def schemes(strip: list[Recording], options: argparse.Namespace) -> None:
     show(f"Other folds, on the log power of {', '.join(CENTRAL)}", pd.concat(tables))
 
 
-def power(strip: list[Recording], options: argparse.Namespace) -> None:
-    table = pd.concat(compare("fusion", X, y, progress=False) for X, y in strip)
-    found, good = table["p_value"] < 0.05, table["accuracy"] >= GOOD
-    print(
-        f"\nTrue labels, fusion on the motor strip: p < 0.05 for {found.sum()} of {len(table)} "
-        f"subjects, and for {(found & good).sum()} of the {good.sum()} with {GOOD} or more."
-    )
-
-
 def main() -> None:
-    parts = {"decoders": named_decoders, "schemes": schemes, "power": power}
+    parts = {"decoders": named_decoders, "schemes": schemes}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=536, help="shuffles of each balance")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--decoders", nargs="+", default=["tfsp", "csp-lda", "fusion"])
+    parser.add_argument("--decoders", nargs="+", default=["tfsp", "csp-lda"])
     parser.add_argument("--only", choices=parts, help="run one of the parts")
     options = parser.parse_args()
     warnings.simplefilter("ignore", SignalWarning)  # noisy trials are scored like any other
