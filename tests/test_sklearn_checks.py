@@ -49,6 +49,9 @@ ESTIMATORS = [
     tfsp.ArtefactRepair(causal=True, sfreq=4.0),
     tfsp.Decoder([("crop", tfsp.Crop()), ("classifier", tfsp.FisherProjector())], sfreq=10.0),
     tfsp.EarlyDecision(tfsp.TFSPTemplateClassifier(sfreq=10.0), cv=2),
+    tfsp.InformationSearchCV(
+        tfsp.TFSPTemplateClassifier(), {"reward": [0.1]}, cv=2, error_score="raise"
+    ),
     tfsp.WindowedClassifier(tfsp.TFSPTemplateClassifier(), sfreq=10.0),
 ]
 
@@ -59,6 +62,8 @@ def expected_failures(estimator):
     if isinstance(estimator, tfsp.Decoder):
         checks = "check_dont_overwrite_parameters", "check_estimators_overwrite_params"
         return dict.fromkeys(checks, "As in any Pipeline, fit changes steps.")
+    if isinstance(estimator, tfsp.InformationSearchCV):
+        return {"check_supervised_y_no_nan": "As in GridSearchCV, the splitter meets y first."}
     return {}
 
 

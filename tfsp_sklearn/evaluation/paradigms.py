@@ -10,6 +10,7 @@ import numpy as np
 
 from tfsp_sklearn.core.inputs import position_of
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.targets import default_cue
 
 
 def labelled_paradigm(paradigm: Any) -> Any:
@@ -51,6 +52,9 @@ def labelled_paradigm(paradigm: Any) -> Any:
 class _Labelling:
     """Put before a paradigm's class, it labels what ``get_data`` returns."""
 
+    #: Whether to state no clock for trials that start at their cue, so that a pipeline may.
+    leaves_clock_open = False
+
     def get_data(self, *args: Any, **kwargs: Any) -> tuple[Any, np.ndarray, Any]:
         get_data = super().get_data  # type: ignore[misc]
         X, y, metadata = get_data(*args, **kwargs)
@@ -77,11 +81,12 @@ class _Labelling:
                 f"The runs of {dataset.code} differ in their channels: {first.ch_names} and "
                 f"{other.ch_names}. Give the paradigm channels=[...], which puts them in one order."
             )
+        tmin = float(first.tmin)
         positions = tuple(map(position_of, first.info["chs"]))
         coords = Coords(
             sfreq=float(first.info["sfreq"]),
             ch_names=tuple(map(str, first.ch_names)),
-            tmin=float(first.tmin),
+            tmin=None if self.leaves_clock_open and default_cue(tmin) == tmin else tmin,
             positions=positions if any(positions) else None,
         )
         return coords, (len(first.ch_names), len(first.times))
@@ -113,7 +118,9 @@ def label_moabb_benchmark() -> None:
     @wraps(build)
     def build_labelled(*args: Any, **kwargs: Any) -> Any:
         paradigm = build(*args, **kwargs)
-        is_imagery = isinstance(paradigm, sys.modules["moabb.paradigms"].BaseMotorImagery)
-        return labelled_paradigm(paradigm) if is_imagery else paradigm
+        if isinstance(paradigm, sys.modules["moabb.paradigms"].BaseMotorImagery):
+            paradigm = labelled_paradigm(paradigm)
+            paradigm.leaves_clock_open = True  # a file may count from the cue or the trial's start
+        return paradigm
 
     benchmark._get_paradigm_instance = build_labelled
