@@ -68,6 +68,7 @@ def expected_failures(estimator):
 
 
 @pytest.mark.filterwarnings("ignore:EarlyDecision is never sure", "ignore:ERDS has one trial")
+@pytest.mark.filterwarnings("ignore:The scoring .* does not support sample_weight")
 @parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_sklearn_check(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # else the array API check skips
