@@ -36,9 +36,9 @@ def make_peers(sfreq: float) -> dict[str, Pipeline]:
         )
         for low in range(8, 32, 4)
     ]
-    return {
-        "CSP+LDA": make_decoder("csp-lda").set_params(filter="passthrough"),
-        "TS+LR": make_decoder("ts-lr").set_params(filter="passthrough"),
+    return {  # None, since MOABB fails on a step that is "passthrough"
+        "CSP+LDA": make_decoder("csp-lda").set_params(filter=None),
+        "TS+LR": make_decoder("ts-lr").set_params(filter=None),
         "FB+TS+LR": make_pipeline(make_union(*bank), LogisticRegression(max_iter=1000)),
         "ACM+TS+SVM": make_pipeline(FunctionTransformer(delay_embedding), *_tangent_space(), SVC()),
     }

@@ -24,6 +24,7 @@ from tfsp_sklearn.core.inputs import (
 )
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
 from tfsp_sklearn.core.parallel import one_blas_thread
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.saving import Estimator
 
 _STATED = ("sfreq", "ch_names", "tmin")
@@ -227,6 +228,7 @@ def _applying(name: str) -> Any:
     return method
 
 
+@cites("Pedregosa et al., 2011")
 class Decoder(Estimator, Pipeline):
     """A ``Pipeline`` that knows its trials' rate and channels, and adapts as a whole.
 

@@ -15,6 +15,7 @@ from tfsp_sklearn.core.estimator import SIGNALS
 from tfsp_sklearn.core.health import mark_checked
 from tfsp_sklearn.core.labelled import LabelledArray
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.streaming import History, ScoreStream
 from tfsp_sklearn.online.chain import no_decisions
 from tfsp_sklearn.online.course import mirrored
@@ -22,6 +23,7 @@ from tfsp_sklearn.online.course import mirrored
 _WINDOWS_AT_ONCE = 64
 
 
+@cites("Pedregosa et al., 2011")
 class WindowedClassifier(MetaEstimatorMixin, TrialClassifier):
     """Run any pipeline on a stream, by giving it the latest trial's length of signal.
 
