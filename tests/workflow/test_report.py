@@ -19,8 +19,8 @@ from tfsp_sklearn import (
     viz,
     write_report,
 )
+from tfsp_sklearn.core.pipelines import estimators_in
 from tfsp_sklearn.datasets import make_motor_imagery
-from tfsp_sklearn.evaluation.routing import estimators_in
 from tfsp_sklearn.workflow import pictures
 from tfsp_sklearn.workflow.methods import _in_words, erds_sentence
 

@@ -38,6 +38,12 @@ def steps_of(decoder: Any) -> list[Any]:
     return [] if decoder is None or isinstance(decoder, str) else [decoder]
 
 
+def estimators_in(decoder: Any) -> list[Any]:
+    """The decoder and the estimators within it, each before its own parts."""
+    parts = [decoder, *decoder.get_params(deep=True).values()]
+    return [part for part in parts if hasattr(part, "get_params") and not isinstance(part, type)]
+
+
 def _with_branches(decoder: Any) -> Iterator[Any]:
     for step in steps_of(decoder):
         yield step

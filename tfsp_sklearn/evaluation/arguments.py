@@ -8,9 +8,9 @@ from sklearn.pipeline import Pipeline
 
 from tfsp_sklearn.core.inputs import as_labelled, check_finite, merge_coords, stated_coords
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.pipelines import estimators_in
 from tfsp_sklearn.core.targets import encode_labels
 from tfsp_sklearn.decoders import list_decoders, make_decoder
-from tfsp_sklearn.evaluation.routing import estimators_in
 
 
 def check_trials(

@@ -17,10 +17,9 @@ from tfsp_sklearn.core.arithmetic import divide_or_zero
 from tfsp_sklearn.core.bands import bands_within
 from tfsp_sklearn.core.electrodes import pick_channels
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.evaluation.statistics import LEVEL
 from tfsp_sklearn.timefreq.erds import baseline_steps, relative_change
 from tfsp_sklearn.timefreq.gaussian import GaborSpectrum
-
-LEVEL = 0.05
 
 _SIGMA = 0.125  # seconds: the standard deviation of the transform's window
 _STEPS = (0.05, 0.125)  # seconds between its columns, in short trials and in long ones

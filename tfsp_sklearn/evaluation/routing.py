@@ -7,6 +7,8 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import UNUSED, MetadataRequest, get_routing_for_object
 
+from tfsp_sklearn.core.pipelines import estimators_in
+
 TARGET_TRIALS = "X_target_unlabeled"
 
 
@@ -31,12 +33,6 @@ def told_of_cue(estimator: Any, cue: float | None) -> Any:
         if part.get_params(deep=False).get("cue", 0) is None:
             part.set_params(cue=cue)
     return estimator
-
-
-def estimators_in(decoder: Any) -> list[Any]:
-    """The decoder and the estimators within it, each before its own parts."""
-    parts = [decoder, *decoder.get_params(deep=True).values()]
-    return [part for part in parts if hasattr(part, "get_params") and not isinstance(part, type)]
 
 
 def _asked_for(estimator: Any, offered: dict[str, Any]) -> set[str]:

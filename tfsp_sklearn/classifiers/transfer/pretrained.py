@@ -28,6 +28,7 @@ from tfsp_sklearn.core.exceptions import AssumptionWarning, warn
 from tfsp_sklearn.core.inputs import events_of
 from tfsp_sklearn.core.labelled import Coords
 from tfsp_sklearn.core.parameters import check_number
+from tfsp_sklearn.core.pipelines import estimators_in
 from tfsp_sklearn.core.references import cites
 from tfsp_sklearn.core.targets import default_cue, encode_labels, read_labels
 
@@ -294,7 +295,7 @@ def _logits(model: Model, spectra: np.ndarray, people: list[np.ndarray]) -> np.n
 
 def pretrained_step(decoder: Any) -> TFSPPretrainedClassifier | None:
     """The pretrained classifier in a pipeline, search or other wrapper, if there is one."""
-    parts = decoder, *decoder.get_params().values()
+    parts = estimators_in(decoder)
     return next((part for part in parts if isinstance(part, TFSPPretrainedClassifier)), None)
 
 

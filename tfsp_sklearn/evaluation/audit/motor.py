@@ -10,13 +10,13 @@ from sklearn.base import clone
 
 from tfsp_sklearn.core.electrodes import pick_channels
 from tfsp_sklearn.core.labelled import Coords, LabelledArray
+from tfsp_sklearn.core.pipelines import estimators_in
 from tfsp_sklearn.evaluation.area import Area, area
 from tfsp_sklearn.evaluation.audit.probe import RARE
 from tfsp_sklearn.evaluation.audit.regions import MOTOR, Trials, UntestableError
 from tfsp_sklearn.evaluation.fitting import run_folds
 from tfsp_sklearn.evaluation.folds import Plan
 from tfsp_sklearn.evaluation.outcomes import first_failure
-from tfsp_sklearn.evaluation.routing import estimators_in
 from tfsp_sklearn.preprocessing.crop import Crop
 
 SETTLED = 0.5  # seconds after the cue, when the saccade and most of the visual response are over
